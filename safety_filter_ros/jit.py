@@ -1,0 +1,82 @@
+"""Numba where it is installed, plain Python where it is not."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+try:
+    import numba
+    from numba import extending
+except ImportError:
+    AVAILABLE = False
+else:
+    AVAILABLE = True
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _cache_folder() -> str:
+    # Numba only notices an edit to a kernel's own file, yet kernels inline models and geometry.
+    package = Path(__file__).parent
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for path in sorted([*package.glob("models/*.py"), package / "core" / "verifier.py"]):
+        digest.update(path.read_bytes() if path.exists() else b"")
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "safety_filter_ros")
+    return os.path.join(root, digest.hexdigest()[:16])
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    if not AVAILABLE:
+        return function
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    try:
+        return numba.njit(cache=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # nowhere to write the cache
+        return numba.njit(error_model="numpy", **options)(function)
+    finally:
+        config.CACHE_DIR = previous
+
+
+def compiled(function: Function) -> Function:
+    """Compile with exact IEEE arithmetic, and keep the code between starts."""
+    return _compile(function)
+
+
+def vectorised(function: Function) -> Function:
+    """Compile with relaxed arithmetic, so that loops become vector code. Finite input only."""
+    return _compile(function, fastmath=True)
+
+
+def inlined(function: Function) -> Function:
+    """Leave `function` plain Python, and let compiled code inline it."""
+    if AVAILABLE:
+        extending.register_jitable(forceinline=True, error_model="numpy")(function)
+    return function
+
+
+def compiles_as(scalar: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Have compiled code run `scalar` in place of the decorated function."""
+
+    def register(function: Function) -> Function:
+        if AVAILABLE:
+            extending.overload(function, strict=False, jit_options={"forceinline": True})(
+                lambda *_: scalar
+            )
+        return function
+
+    return register
+
+
+def inline_method(name: str) -> None:
+    """Let compiled code call this method on any named tuple that defines it."""
+    if AVAILABLE:
+        options = {"forceinline": True, "error_model": "numpy"}
+        extending.overload_method(
+            numba.types.BaseNamedTuple, name, strict=False, jit_options=options
+        )(lambda self, *_: getattr(self.instance_class, name, None))
