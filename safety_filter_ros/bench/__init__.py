@@ -1,0 +1,1 @@
+"""Experiments and baselines. Each `safety-filter bench NAME` is the module of that name."""
