@@ -1,0 +1,16 @@
+# Clearpath Husky A200. The wheels reach past the maker's 0.66 m wide footprint.
+# Size: husky/husky, husky_description. Speeds: husky_control/config/control.yaml.
+# max_accel is an upper bound on what the base does. max_decel, max_turn_accel and latency are
+# cautious guesses, as the maker publishes no stopping distance: measure yours, with its load.
+/**:
+  ros__parameters:
+    robot:
+      model: diff_drive
+      footprint: "[[0.5, 0.345], [-0.5, 0.345], [-0.5, -0.345], [0.5, -0.345]]"
+      max_speed: 1.0
+      max_reverse_speed: 1.0
+      max_turn_rate: 2.0
+      max_accel: 3.0
+      max_decel: 1.0
+      max_turn_accel: 3.0
+      latency: 0.1

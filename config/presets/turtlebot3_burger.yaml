@@ -1,0 +1,16 @@
+# TurtleBot3 Burger. The body reaches 10 cm behind the axle and 4 cm ahead of it.
+# Size and speeds: ROBOTIS-GIT/turtlebot3 (URDF) and ROBOTIS-GIT/emanual (specifications).
+# max_accel is an upper bound on what the base does. max_decel, max_turn_accel and latency are
+# cautious guesses, as the maker publishes no stopping distance: measure yours, with its load.
+/**:
+  ros__parameters:
+    robot:
+      model: diff_drive
+      footprint: "[[0.04, 0.09], [-0.105, 0.09], [-0.105, -0.09], [0.04, -0.09]]"
+      max_speed: 0.22
+      max_reverse_speed: 0.22
+      max_turn_rate: 2.84
+      max_accel: 5.0
+      max_decel: 1.0
+      max_turn_accel: 3.2
+      latency: 0.1
