@@ -18,6 +18,7 @@ COMMANDS = {
     "replay": ("replay.command", "show where the filter would have stepped in on a recording"),
     "bench barn": ("bench.barn", "compare with other safety layers in cluttered worlds"),
     "bench crowd": ("bench.crowd", "cross a recorded crowd"),
+    "bench lap": ("bench.lap", "lap a race track under a noisy driver"),
     "bench node": ("bench.node", "measure the node's latency, CPU, memory and start time"),
     "bench paper": ("bench.paper", "reproduce the paper's tables and figures"),
     "bench restrictiveness": ("bench.restrictiveness", "count the needless interventions"),
@@ -33,8 +34,10 @@ EXTRAS = {
     "tqdm": "demo",
     "rosbags": "replay",
     "gymnasium": "gym",
+    "daqp": "bench",
     "psutil": "bench",
     "pytorch_mppi": "bench",
+    "safetensors": "bench",
 }
 
 
