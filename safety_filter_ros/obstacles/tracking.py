@@ -1,0 +1,229 @@
+"""Finds what moves in successive scans, and how fast.
+
+Only a blob that appeared in space seen free starts a track. A constant-velocity Kalman filter
+follows it, and it is reported once its speed stands out from noise and from odometry's drift.
+"""
+
+import math
+
+import numpy as np
+
+from safety_filter_ros.jit import compiled, inlined
+from safety_filter_ros.obstacles import blobs as blob
+from safety_filter_ros.obstacles.blobs import find_blobs
+from safety_filter_ros.obstacles.sightlines import DRIFT, Sightlines
+
+MAX_TRACKS = 64
+MIN_SPEED = 0.25  # m/s; anything slower is left to be a still obstacle
+COAST = 0.8  # s that a track goes on unseen, as when one person passes behind another
+_TRUST = 1.5  # s that a track lasts without moving into space that was seen free
+_ACCELERATION_NOISE = 0.4  # m^2/s^3
+_NOISE, _HIDDEN_NOISE = 0.05, 0.12  # m, in the centre of a blob in full view and of one cut off
+_NOISE_TIME = 0.1  # s; a swinging leg's error lasts, so faster scans are not independent
+_MIN_RADIUS = 0.15
+
+# A track's columns. Both axes share one covariance: position, cross term, velocity.
+_X, _Y, _RADIUS, _VX, _VY, _PP, _PV, _VV, _SEEN, _MOVED, _EVIDENCE, _CONFIRMED = range(12)
+
+
+class Tracker:
+    """Tracks for one scan topic, in the odometry frame, for things up to `max_speed` m/s."""
+
+    def __init__(self, max_speed: float = 3.0) -> None:
+        self._max_speed = float(max_speed)
+        self.clear()
+
+    def clear(self) -> None:
+        self._sightlines = Sightlines()
+        self._tracks = np.empty((0, 12))
+        self._view: np.ndarray | None = None  # stamp, x, y, total travel, total turning
+        self._rays = np.empty((0, 2))
+
+    def update(
+        self,
+        stamp: float,
+        origin: tuple[float, float] | np.ndarray,
+        ends: np.ndarray,
+        hits: np.ndarray,
+    ) -> None:
+        """Take one scan, seen from `origin`.
+
+        `ends` (n, 2) are the beams' end points in beam order, NaN for an invalid beam.
+        `hits` (n,) is False where a beam ended in open space.
+        """
+        view = np.array([stamp, origin[0], origin[1], 0.0, 0.0])
+        if not np.isfinite(view).all():
+            return
+        if self._view is not None and not abs(stamp - self._view[0]) < COAST:
+            self.clear()
+        last = view if self._view is None else self._view
+        if last is not view and stamp <= last[0]:
+            return
+
+        rays = np.empty((len(ends), 2))
+        rays[:, 0], rays[:, 1] = ends[:, 0] - view[1], ends[:, 1] - view[2]
+        hits = np.ascontiguousarray(hits, dtype=np.bool_)
+        travel, turn = math.dist(view[1:3], last[1:3]), _turn_between(self._rays, rays)
+        view[3:] = last[3] + travel, last[4] + turn
+        blobs = find_blobs(rays, hits, self._sightlines.judge(view, rays, hits))
+        elapsed = max(float(stamp - last[0]), 1e-3)
+        self._tracks = _follow(
+            self._tracks, blobs, view, elapsed, travel / elapsed, turn / elapsed, self._max_speed
+        )
+        self._view, self._rays = view, rays
+
+    def tracks(self, now: float) -> np.ndarray:
+        """Rows of x, y, radius, vx, vy, predicted to `now`."""
+        if self._view is None or not len(self._tracks):
+            return np.empty((0, 5))
+        current = (self._tracks[:, _CONFIRMED] > 0.0) & (now - self._tracks[:, _SEEN] <= COAST)
+        tracks = self._tracks[current, :5]
+        tracks[:, :2] += max(now - self._view[0], 0.0) * tracks[:, 3:]
+        return tracks
+
+
+@compiled
+def _turn_between(before: np.ndarray, after: np.ndarray) -> float:
+    """How far the sensor turned: the angle by which one and the same beam did."""
+    for beam in range(min(len(before), len(after))):
+        cross = before[beam, 0] * after[beam, 1] - before[beam, 1] * after[beam, 0]
+        dot = before[beam, 0] * after[beam, 0] + before[beam, 1] * after[beam, 1]
+        if 0.0 < abs(cross) + abs(dot) < math.inf:
+            return abs(math.atan2(cross, dot))
+    return 0.0
+
+
+@compiled
+def _follow(
+    old: np.ndarray,
+    blobs: np.ndarray,
+    view: np.ndarray,
+    elapsed: float,
+    sensor_speed: float,
+    sensor_turn_rate: float,
+    max_speed: float,
+) -> np.ndarray:
+    """The tracks after one more scan."""
+    stamp = view[0]
+    for row in range(len(blobs)):
+        blobs[row, blob.X] += view[1]
+        blobs[row, blob.Y] += view[2]
+    for row in range(len(old)):
+        _predict(old[row], elapsed)
+    owners = _associate(old, blobs)
+    for row in range(len(blobs)):
+        if owners[row] >= 0:
+            _correct(old[owners[row]], blobs[row], stamp, elapsed, max_speed)
+
+    tracks = np.zeros((MAX_TRACKS, 12))
+    count = 0
+    for row in range(len(old)):
+        track = old[row]
+        if track[_SEEN] < stamp:
+            track[_EVIDENCE] = max(min(track[_EVIDENCE], 3.0) - 1.0, 0.0)
+        distance = math.hypot(track[_X] - view[1], track[_Y] - view[2])
+        _confirm(track, DRIFT * (sensor_speed + sensor_turn_rate * distance))
+        patience = COAST if track[_CONFIRMED] else max(0.25, 1.5 * elapsed)
+        if stamp - track[_SEEN] <= patience and stamp - track[_MOVED] <= _TRUST:
+            for column in range(12):
+                tracks[count, column] = track[column]
+            count += 1
+    for row in range(len(blobs)):
+        if owners[row] < 0 and _has_moved(blobs[row]) and count < MAX_TRACKS:
+            _start(tracks[count], blobs[row], stamp, elapsed, max_speed)
+            count += 1
+    return tracks[:count]
+
+
+@inlined
+def _has_moved(seen: np.ndarray) -> bool:
+    return bool(seen[blob.APPEARED_RETURNS] >= max(2.0, 0.15 * seen[blob.RETURNS]))
+
+
+@inlined
+def _variance(seen: np.ndarray, elapsed: float) -> float:
+    noise = _HIDDEN_NOISE if seen[blob.HIDDEN] else _NOISE
+    return noise * noise * max(1.0, _NOISE_TIME / elapsed)
+
+
+@inlined
+def _start(
+    track: np.ndarray, seen: np.ndarray, stamp: float, elapsed: float, max_speed: float
+) -> None:
+    track[_X], track[_Y] = seen[blob.X], seen[blob.Y]
+    track[_RADIUS] = max(seen[blob.RADIUS], _MIN_RADIUS)
+    track[_PP], track[_VV] = _variance(seen, elapsed), (0.5 * max_speed) ** 2
+    track[_SEEN], track[_MOVED], track[_EVIDENCE] = stamp, stamp, 1.0
+
+
+@inlined
+def _predict(track: np.ndarray, dt: float) -> None:
+    track[_X] += dt * track[_VX]
+    track[_Y] += dt * track[_VY]
+    track[_PP] += dt * (2.0 * track[_PV] + dt * track[_VV]) + _ACCELERATION_NOISE * dt**3 / 3.0
+    track[_PV] += dt * track[_VV] + _ACCELERATION_NOISE * dt**2 / 2.0
+    track[_VV] += _ACCELERATION_NOISE * dt
+
+
+@inlined
+def _associate(tracks: np.ndarray, blobs: np.ndarray) -> np.ndarray:
+    """Each blob's track, or -1. The closest pairs go first, and confirmed tracks have an edge."""
+    costs = np.full((len(tracks), len(blobs)), math.inf)
+    for row in range(len(tracks)):
+        track = tracks[row]
+        gate = min(0.25 + 2.5 * math.sqrt(track[_PP]), 0.9)
+        for column in range(len(blobs)):
+            x, y = blobs[column, blob.X] - track[_X], blobs[column, blob.Y] - track[_Y]
+            if x * x + y * y < gate * gate:
+                doubts = (1.0 - track[_CONFIRMED]) + (not _has_moved(blobs[column]))
+                costs[row, column] = math.sqrt(x * x + y * y) + 0.2 * doubts
+
+    owners = np.full(len(blobs), -1)
+    while True:
+        least, best_row, best_column = math.inf, -1, -1
+        for row in range(len(tracks)):
+            for column in range(len(blobs)):
+                if costs[row, column] < least:
+                    least, best_row, best_column = costs[row, column], row, column
+        if best_row < 0:
+            return owners
+        owners[best_column] = best_row
+        costs[best_row, :] = math.inf
+        costs[:, best_column] = math.inf
+
+
+@inlined
+def _correct(
+    track: np.ndarray, seen: np.ndarray, stamp: float, elapsed: float, max_speed: float
+) -> None:
+    total = track[_PP] + _variance(seen, elapsed)
+    position_gain, velocity_gain = track[_PP] / total, track[_PV] / total
+    x, y = seen[blob.X] - track[_X], seen[blob.Y] - track[_Y]
+    track[_X] += position_gain * x
+    track[_Y] += position_gain * y
+    vx, vy = track[_VX] + velocity_gain * x, track[_VY] + velocity_gain * y
+    scale = max_speed / max(math.hypot(vx, vy), max_speed)
+    track[_VX], track[_VY] = scale * vx, scale * vy
+    track[_VV] -= velocity_gain * track[_PV]
+    track[_PV] *= 1.0 - position_gain
+    track[_PP] *= 1.0 - position_gain
+
+    # A partly hidden person is no smaller, so the radius grows at once and shrinks slowly.
+    shrunk = track[_RADIUS] * math.exp(-0.3 * elapsed)
+    track[_RADIUS] = max(seen[blob.RADIUS], shrunk, _MIN_RADIUS)
+    track[_SEEN] = stamp
+    if _has_moved(seen):
+        track[_MOVED] = stamp
+        track[_EVIDENCE] += 1.0
+    # Flickering returns from several poles can line up by chance, but seldom this well.
+    if x * x + y * y > 4.0 * total and not track[_CONFIRMED]:
+        track[_EVIDENCE] = min(track[_EVIDENCE], 1.0)
+
+
+@inlined
+def _confirm(track: np.ndarray, drift_speed: float) -> None:
+    speed = math.hypot(track[_VX], track[_VY])
+    if speed < MIN_SPEED:
+        track[_CONFIRMED] = 0.0
+    elif track[_EVIDENCE] >= 3.0 and speed > max(MIN_SPEED, drift_speed) + math.sqrt(track[_VV]):
+        track[_CONFIRMED] = 1.0
