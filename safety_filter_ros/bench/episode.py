@@ -2,15 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from safety_filter_ros.core.decision import OVERRIDES
 from safety_filter_ros.obstacles.readings import Twist
-from safety_filter_ros.sim import Contact, Simulator
+from safety_filter_ros.sim import Contact, Robot, Simulator, World
 from safety_filter_ros.sim.drivers import Driver
+from safety_filter_ros.sim.goal_seeker import unicycle_control
 
 if TYPE_CHECKING:
     from safety_filter_ros.runtime.settings import Settings
@@ -18,7 +20,6 @@ if TYPE_CHECKING:
 # From the nominal command to the command to send, if any, and the guard's state.
 Guard = Callable[[Simulator, Twist], tuple[Twist | None, str]]
 
-INTERVENING = ("intervene", "detour", "emergency", "fault")
 STALL_RADIUS = 0.05  # m
 
 
@@ -92,12 +93,40 @@ def run_episode(
         states=Counter(states),
         poses=track,
         speeds=np.abs(velocities),
-        interventions=np.isin(states, INTERVENING),
+        interventions=np.isin(states, OVERRIDES),
     )
 
 
 def unfiltered(sim: Simulator, nominal: Twist) -> tuple[Twist, str]:
     return nominal, "pass"
+
+
+class FilteredUnicycle:
+    """The library's filter on the paper's unicycle, which is told where the circles are."""
+
+    def __init__(self, robot: Robot, world: World, dt: float = 0.1, **options: Any) -> None:
+        from safety_filter_ros import Circles, SafetyFilter, Unicycle
+
+        model = Unicycle(dt, robot.max_speed, robot.max_turn_rate, robot.max_accel, robot.radius)
+        self.safety = SafetyFilter(model, **options)
+        self._obstacles = Circles(world.circles[:, :2], world.circles[:, 2])
+        self._dt = dt
+
+    def __call__(self, sim: Simulator, nominal: Twist) -> tuple[Twist, str]:
+        speed = sim.twist[0]
+        control = unicycle_control(nominal, speed, sim.robot, self._dt)
+        decision = self.safety.step((*sim.pose, speed), control, self._obstacles)
+        omega, accel = decision.control.tolist()
+        return (speed + accel * self._dt, 0.0, omega), decision.status
+
+
+def settings_for(robot: Robot, parameters: Mapping[str, Any] | None = None) -> "Settings":
+    """Settings that tell the filter the truth about `robot`, with these parameters on top."""
+    from safety_filter_ros.runtime.settings import Settings
+
+    truth = {f"robot.{name}": value for name, value in asdict(robot).items()}
+    truth["robot.footprint"] = [value for vertex in robot.footprint for value in vertex]
+    return Settings.from_parameters({**truth, "device": "cpu", **(parameters or {})})
 
 
 class Supervised:

@@ -30,11 +30,9 @@ def load_barn(path: Path) -> World:
     return World(path.stem, circles, np.empty((0, 4)), START, GOAL, GOAL_TOLERANCE, route)
 
 
-def scored_length(world: World) -> float | None:
-    """The length of the path as the challenge scores it, which is without the shift."""
-    if world.path is None:
-        return None
-    route = world.path.copy()
+def scored_length(path: np.ndarray) -> float:
+    """The length of a world's path as the challenge scores it, which is without the shift."""
+    route = path.copy()
     route[1:-1] -= _PATH_SHIFT
     return float(np.linalg.norm(np.diff(route, axis=0), axis=1).sum())
 

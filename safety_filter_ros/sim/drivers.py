@@ -19,7 +19,7 @@ class PurePursuit:
     """Drives at one speed on the arc to a point a fixed distance further along the path."""
 
     def __init__(
-        self, robot: Robot, path: np.ndarray, lookahead: float = 0.5, speed: float | None = None
+        self, robot: Robot, path: np.ndarray, lookahead: float = 1.0, speed: float | None = None
     ) -> None:
         self.robot, self.lookahead = robot, lookahead
         self.speed = robot.max_speed if speed is None else speed

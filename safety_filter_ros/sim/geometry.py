@@ -28,7 +28,7 @@ def _to_segment(x: float, y: float, x1: float, y1: float, x2: float, y2: float) 
 
 
 @njit(cache=True)
-def _to_polygon(x: float, y: float, polygon: np.ndarray) -> float:
+def to_polygon(x: float, y: float, polygon: np.ndarray) -> float:
     """Zero inside."""
     nearest, inside = math.inf, False
     for i in range(len(polygon)):
@@ -41,7 +41,7 @@ def _to_polygon(x: float, y: float, polygon: np.ndarray) -> float:
 
 @njit(cache=True)
 def _wall_to_polygon(x1: float, y1: float, x2: float, y2: float, polygon: np.ndarray) -> float:
-    nearest = min(_to_polygon(x1, y1, polygon), _to_polygon(x2, y2, polygon))
+    nearest = min(to_polygon(x1, y1, polygon), to_polygon(x2, y2, polygon))
     for i in range(len(polygon)):
         ax, ay, bx, by = polygon[i - 1, 0], polygon[i - 1, 1], polygon[i, 0], polygon[i, 1]
         side_a = (x2 - x1) * (ay - y1) - (y2 - y1) * (ax - x1)
@@ -69,7 +69,7 @@ def clearance(
     gap = math.inf
     for i in range(len(circles)):
         dx, dy = circles[i, 0] - x, circles[i, 1] - y
-        distance = _to_polygon(cos * dx + sin * dy, cos * dy - sin * dx, polygon)
+        distance = to_polygon(cos * dx + sin * dy, cos * dy - sin * dx, polygon)
         gap = min(gap, distance - circles[i, 2])
     for i in range(len(walls)):
         ax, ay, bx, by = walls[i, 0] - x, walls[i, 1] - y, walls[i, 2] - x, walls[i, 3] - y
