@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ else:
     AVAILABLE = True
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_INLINE = {"forceinline": True, "error_model": "numpy"}
 
 
 @cache
@@ -56,7 +57,7 @@ def vectorised(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Leave `function` plain Python, and let compiled code inline it."""
     if AVAILABLE:
-        extending.register_jitable(forceinline=True, error_model="numpy")(function)
+        extending.register_jitable(**_INLINE)(function)
     return function
 
 
@@ -65,18 +66,17 @@ def compiles_as(scalar: Callable[..., Any]) -> Callable[[Function], Function]:
 
     def register(function: Function) -> Function:
         if AVAILABLE:
-            extending.overload(function, strict=False, jit_options={"forceinline": True})(
-                lambda *_: scalar
-            )
+            choose = wraps(function)(lambda *_: scalar)
+            extending.overload(function, strict=False, jit_options=_INLINE)(choose)
         return function
 
     return register
 
 
-def inline_method(name: str) -> None:
-    """Let compiled code call this method on any named tuple that defines it."""
+def inline_method(method: Callable[..., Any]) -> None:
+    """Let compiled code call a method like this one on any named tuple that defines it."""
     if AVAILABLE:
-        options = {"forceinline": True, "error_model": "numpy"}
-        extending.overload_method(
-            numba.types.BaseNamedTuple, name, strict=False, jit_options=options
-        )(lambda self, *_: getattr(self.instance_class, name, None))
+        name = method.__name__
+        choose = wraps(method)(lambda self, *_: getattr(self.instance_class, name, None))
+        named_tuple = numba.types.BaseNamedTuple
+        extending.overload_method(named_tuple, name, strict=False, jit_options=_INLINE)(choose)

@@ -1,0 +1,1 @@
+"""The filter: samplers propose, the verifier decides."""

@@ -1,0 +1,156 @@
+"""Rollout and cost in one compiled pass, for any model. `torch_costs` is its reference.
+
+Samples are the innermost loop, in blocks that stay in the first-level cache. The rows of a block
+share one array at fixed offsets, which lets the compiler prove that they do not overlap.
+"""
+
+import math
+
+import numpy as np
+
+from safety_filter_ros.core.field import CELLS, Sketch
+from safety_filter_ros.core.plans import Style, throttle, time_left
+from safety_filter_ros.core.verifier import AT_REST
+from safety_filter_ros.jit import inlined, vectorised
+from safety_filter_ros.models.arithmetic import Triple, clip, least, most, sine_ratios
+from safety_filter_ros.models.robot import Law
+
+LEVEL_SCALE = 1000.0  # the paper's level is in millimetres
+LEVEL_CAP = 0.5  # metres; more room than this is no safer
+
+BLOCK = 192
+FORWARD, SIDEWAYS, TURN, X, Y, COS, SIN, THROTTLE, STEER, SIDE, STILL = range(0, 11 * BLOCK, BLOCK)
+PROBE_X, PROBE_Y, ROOM, LEVEL, PREVIOUS, COST = range(11 * BLOCK, 17 * BLOCK, BLOCK)
+ROWS = 17
+
+
+@inlined
+def _advance(law: Law, rows: np.ndarray, count: int, seconds: float) -> None:
+    for i in range(count):
+        before = (rows[FORWARD + i], rows[SIDEWAYS + i], rows[TURN + i])
+        wish = (rows[THROTTLE + i], rows[STEER + i], rows[SIDE + i])
+        after = law.respond(before, law.manoeuvre(before, wish, seconds))
+        forward, sideways, turn = law.travel(before, after)
+        along, across = sine_ratios(turn)
+        turn_cos, turn_sin = 1.0 - across * turn, along * turn
+        cos, sin = rows[COS + i], rows[SIN + i]
+        rows[X + i] += cos * forward - sin * sideways
+        rows[Y + i] += sin * forward + cos * sideways
+        rows[COS + i] = cos * turn_cos - sin * turn_sin
+        rows[SIN + i] = sin * turn_cos + cos * turn_sin
+        rows[FORWARD + i], rows[SIDEWAYS + i], rows[TURN + i] = after
+        rows[STILL + i] = 0.0 if law.pace(before) + law.pace(after) > AT_REST else LEVEL_CAP * 100
+
+
+@vectorised
+def _levels(rows: np.ndarray, count: int, sketch: Sketch, time: float) -> None:
+    """LEVEL becomes each sample's room at its present pose."""
+    probes, discs, moving, field = sketch.probes, sketch.discs, sketch.moving, sketch.field
+    for i in range(count):
+        rows[LEVEL + i] = LEVEL_CAP
+    for probe in range(len(probes)):
+        ahead, aside, radius = probes[probe, 0], probes[probe, 1], probes[probe, 2]
+        for i in range(count):
+            rows[PROBE_X + i] = rows[X + i] + rows[COS + i] * ahead - rows[SIN + i] * aside
+            rows[PROBE_Y + i] = rows[Y + i] + rows[SIN + i] * ahead + rows[COS + i] * aside
+        for disc in range(len(discs)):
+            x, y, keep = discs[disc, 0], discs[disc, 1], discs[disc, 2] + radius
+            for i in range(count):
+                dx, dy = rows[PROBE_X + i] - x, rows[PROBE_Y + i] - y
+                rows[LEVEL + i] = least(rows[LEVEL + i], math.sqrt(dx * dx + dy * dy) - keep)
+        for disc in range(len(moving)):
+            x = np.float32(moving[disc, 0] + moving[disc, 3] * time)
+            y = np.float32(moving[disc, 1] + moving[disc, 4] * time)
+            keep = np.float32(moving[disc, 2] + moving[disc, 5] * time + radius)
+            for i in range(count):
+                dx, dy = rows[PROBE_X + i] - x, rows[PROBE_Y + i] - y
+                room = math.sqrt(dx * dx + dy * dy) - keep + rows[STILL + i]
+                rows[LEVEL + i] = least(rows[LEVEL + i], room)
+        if sketch.half_side > 0:
+            _field_levels(rows, count, field, sketch.half_side, radius)
+
+
+@inlined
+def _field_levels(
+    rows: np.ndarray, count: int, field: np.ndarray, half_side: float, radius: float
+) -> None:
+    half, scale = np.float32(half_side), np.float32(CELLS / (2 * half_side))
+    first, last = np.float32(0), np.float32(CELLS - 1)
+    cells = rows[ROOM : ROOM + BLOCK].view(np.uint32)
+    for i in range(count):
+        column = np.int32(clip((rows[PROBE_X + i] + half) * scale, first, last))
+        row = np.int32(clip((rows[PROBE_Y + i] + half) * scale, first, last))
+        cells[i] = row * CELLS + column
+    for i in range(count):  # look-ups apart from arithmetic, which then stays vector code
+        cell = cells[i]
+        rows[PROBE_X + i] -= field[0, cell]
+        rows[PROBE_Y + i] -= field[1, cell]
+        rows[ROOM + i] = field[2, cell]
+    for i in range(count):
+        dx, dy = rows[PROBE_X + i], rows[PROBE_Y + i]
+        room = math.sqrt(dx * dx + dy * dy) - rows[ROOM + i] - radius
+        rows[LEVEL + i] = least(rows[LEVEL + i], room)
+
+
+@vectorised
+def rollout_costs(
+    law: Law, style: Style, start: np.ndarray, samples: np.ndarray, sketch: Sketch, decay: float
+) -> np.ndarray:
+    """The cost of each of `samples` (K, knots x width) from `start`: x, y, yaw, motion, stillness.
+
+    `decay` is 1 - gamma of the CBF cost; at 0 that is the worst-level cost.
+    """
+    costs = np.empty(len(samples), np.float32)
+    rows = np.zeros(ROWS * BLOCK, np.float32)
+    knots, keep = samples.shape[1] // style.width, np.float32(decay)
+    for offset in range(0, len(samples), BLOCK):
+        used = min(BLOCK, len(samples) - offset)
+        count = (used + 31) // 32 * 32  # whole vectors; the spare lanes are never read
+        for i in range(count):
+            rows[X + i], rows[Y + i] = start[0], start[1]
+            rows[COS + i], rows[SIN + i] = math.cos(start[2]), math.sin(start[2])
+            rows[FORWARD + i], rows[SIDEWAYS + i], rows[TURN + i] = start[3], start[4], start[5]
+            rows[STILL + i] = start[6]
+        _levels(rows, count, sketch, law.dt)
+        for i in range(count):
+            rows[PREVIOUS + i], rows[COST + i] = rows[LEVEL + i], -rows[LEVEL + i]
+        loaded = -1
+        for step in range(style.horizon):
+            at = step * knots // style.horizon * style.width
+            if at != loaded:
+                loaded = at
+                _load(rows, used, samples[offset:], at, style)
+            _advance(law, rows, count, time_left(law, style, step))
+            _levels(rows, count, sketch, (step + 2) * law.dt)
+            resting = 0
+            for i in range(count):
+                rows[COST + i] = most(rows[COST + i], keep * rows[PREVIOUS + i] - rows[LEVEL + i])
+                rows[PREVIOUS + i] = rows[LEVEL + i]
+                resting += rows[STILL + i] > 0
+            if resting == count and style.push == 0 and decay == 0:
+                break  # none can start again, so no later step changes a cost
+        for i in range(used):
+            costs[offset + i] = LEVEL_SCALE * rows[COST + i]
+    return costs
+
+
+@inlined
+def _load(rows: np.ndarray, used: int, samples: np.ndarray, at: int, style: Style) -> None:
+    first, last = np.uint64(at), np.uint64(at + style.width - 1)
+    for i in range(used):
+        rows[THROTTLE + i] = samples[i, first]
+        rows[STEER + i] = samples[i, first + np.uint64(1)]
+        rows[SIDE + i] = samples[i, last]
+    for i in range(used, BLOCK):
+        rows[THROTTLE + i] = -1.0
+    for i in range(BLOCK):
+        rows[THROTTLE + i] = throttle(style, rows[THROTTLE + i])
+        rows[STEER + i] = clip(rows[STEER + i], -1.0, 1.0)
+        rows[SIDE + i] = clip(rows[SIDE + i], -1.0, 1.0)
+
+
+def start_row(law: Law, motion: Triple, first: Triple) -> np.ndarray:
+    """Where `first` leaves the robot, as `rollout_costs` takes it."""
+    after = law.respond(motion, first)
+    still = law.pace(motion) + law.pace(after) <= AT_REST
+    return np.array([*law.travel(motion, after), *after, LEVEL_CAP * 100 * still], np.float32)

@@ -1,0 +1,63 @@
+"""Lines 2 to 4 of Algorithm 1: fit the sampling distribution, then draw N times from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from safety_filter_ros.core.samplers import Costs, Mixture, Sampler
+
+
+class Draws(NamedTuple):
+    samples: np.ndarray  # (N, D)
+    costs: np.ndarray
+    particles: np.ndarray
+    mixture: Mixture  # stays on the device
+
+
+class Search:
+    def __init__(
+        self, sampler: Sampler, samples: int, dimension: int, device: torch.device, seed: int
+    ) -> None:
+        self.sampler, self.samples, self.device = sampler, samples, device
+        self.generator = None if device.type == "meta" else torch.Generator(device)
+        self._noise = torch.empty(sampler.noise_rows + samples, dimension, device=device)
+        self.seed(seed)
+
+    def seed(self, seed: int) -> None:
+        if self.generator is not None:
+            self.generator.manual_seed(seed)
+
+    def propose(self, costs: Costs) -> tuple[Mixture, Tensor, Tensor]:
+        """The device's part of a tick: the distribution, N draws from it, and their costs."""
+        noise = self._noise.normal_(generator=self.generator)
+        mixture = self.sampler.fit(costs, noise[self.samples :])
+        samples = mixture.draw(noise[: self.samples], self.generator)
+        return mixture, samples, costs(samples)
+
+    def pack(self, costs: Costs) -> tuple[Mixture, Tensor]:
+        """`propose`, with all that the host needs in one tensor."""
+        mixture, samples, sample_costs = self.propose(costs)
+        return mixture, torch.cat([sample_costs, samples.view(-1), mixture.means.view(-1)])
+
+    def unpack(self, mixture: Mixture, packed: Tensor) -> Draws:
+        values = packed.cpu().numpy()  # the tick's one read-back
+        rows = values[self.samples :].reshape(-1, self._noise.shape[1])
+        return Draws(rows[: self.samples], values[: self.samples], rows[self.samples :], mixture)
+
+    @torch.inference_mode()
+    def __call__(self, costs: Costs) -> Draws:
+        if self.device.type != "cpu":
+            return self.unpack(*self.pack(costs))
+        mixture, samples, sample_costs = self.propose(costs)
+        return Draws(samples.numpy(), sample_costs.numpy(), mixture.means.numpy(), mixture)
+
+    @torch.inference_mode()
+    def safe_rate(self, costs: Costs, mixture: Mixture, draws: int) -> float:
+        safe = 0
+        for begin in range(0, draws, 8192):
+            noise = self._noise.new_empty(min(8192, draws - begin), self._noise.shape[1])
+            samples = mixture.draw(noise.normal_(generator=self.generator), self.generator)
+            safe += int((costs(samples) < 0).sum())
+        return safe / draws

@@ -1,0 +1,103 @@
+"""Rollout and cost on tensors, for any device. Only the velocities are stepped through time."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from safety_filter_ros.core.field import CELLS
+from safety_filter_ros.core.kernel import LEVEL_CAP, LEVEL_SCALE
+from safety_filter_ros.core.plans import Style, throttle, time_left
+from safety_filter_ros.core.verifier import AT_REST
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.robot import Law
+
+MOST_ELEMENTS = 4_000_000  # in one table of distances; more samples go in several parts
+
+
+class TensorSketch(NamedTuple):
+    """`Sketch`, and the start, on a device."""
+
+    start: Tensor
+    probes: Tensor
+    discs: Tensor
+    moving: Tensor
+    field: Tensor | None
+    half_side: Tensor
+
+
+def rollout_costs(
+    law: Law, style: Style, sketch: TensorSketch, decay: float, samples: Tensor
+) -> Tensor:
+    checks = len(sketch.probes) * max(len(sketch.discs), len(sketch.moving), 1)
+    part = max(MOST_ELEMENTS // (checks * (style.horizon + 1)), 1024)
+    if len(samples) > part:
+        return torch.cat([rollout_costs(law, style, sketch, decay, s) for s in samples.split(part)])
+    x, y, cos, sin, still = _poses(law, style, sketch, samples)
+    return level_costs(_levels(sketch, x, y, cos, sin, still, law.dt), decay) * LEVEL_SCALE
+
+
+def level_costs(levels: Tensor, decay: float) -> Tensor:
+    """The paper's two costs from `levels` (H + 1, K). The CBF form also needs a safe start."""
+    if decay == 0:
+        return -levels.amin(0)
+    return torch.maximum((decay * levels[:-1] - levels[1:]).amax(0), -levels[0])
+
+
+def _poses(law: Law, style: Style, sketch: TensorSketch, samples: Tensor) -> tuple[Tensor, ...]:
+    count, start = len(samples), sketch.start
+    knots = samples.T.clamp(-1.0, 1.0).reshape(-1, style.width, count)
+    wishes = list(zip(throttle(style, knots[:, 0]), knots[:, 1], knots[:, -1], strict=True))
+    first = start[:, None].expand(-1, count)
+    motions: list[Triple] = [(first[3], first[4], first[5])]
+    for step in range(style.horizon):
+        wish = wishes[step * len(wishes) // style.horizon]
+        command = law.manoeuvre(motions[-1], wish, time_left(law, style, step))
+        motions.append(law.respond(motions[-1], command))
+    # An axis that a model lacks stays the float 0.
+    axes = [
+        torch.stack(axis) if isinstance(axis[-1], Tensor) else None
+        for axis in zip(*motions, strict=True)
+    ]
+    before, after = (
+        tuple(0.0 if axis is None else axis[part] for axis in axes)
+        for part in (slice(-1), slice(1, None))
+    )
+    forward, sideways, turn = law.travel(before, after)  # type: ignore[arg-type]
+    yaw = torch.cat([first[2:3], turn]).cumsum(0)
+    cos, sin = yaw.cos(), yaw.sin()
+    dx, dy = cos[:-1] * forward, sin[:-1] * forward
+    if isinstance(sideways, Tensor):
+        dx, dy = dx - sin[:-1] * sideways, dy + cos[:-1] * sideways
+    still = first[6:]
+    if len(sketch.moving):
+        resting = law.pace(before) + law.pace(after) <= AT_REST  # type: ignore[arg-type]
+        still = torch.cat([still, torch.as_tensor(resting) * (LEVEL_CAP * 100)])
+    x, y = torch.cat([first[:1], dx]).cumsum(0), torch.cat([first[1:2], dy]).cumsum(0)
+    return x, y, cos, sin, still
+
+
+def _levels(
+    sketch: TensorSketch, x: Tensor, y: Tensor, cos: Tensor, sin: Tensor, still: Tensor, dt: float
+) -> Tensor:
+    ahead, aside, radius = sketch.probes.T[:, :, None, None]
+    x, y = x + cos * ahead - sin * aside, y + sin * ahead + cos * aside  # (probes, H + 1, K)
+    room = torch.full_like(x, 1e4)
+    if len(sketch.discs):
+        disc_x, disc_y, keep = sketch.discs.T[:, :, None, None, None]
+        room = _lengths(x - disc_x, y - disc_y).sub_(keep).amin(0)
+    if len(sketch.moving):
+        time = torch.arange(1, x.shape[1] + 1, device=x.device)[:, None] * dt
+        disc_x, disc_y, keep, vx, vy, growth = sketch.moving.T[:, :, None, None, None]
+        apart = _lengths(x - (disc_x + vx * time), y - (disc_y + vy * time))
+        room = torch.minimum(room, apart.sub_(keep + growth * time).amin(0) + still)
+    if sketch.field is not None:
+        scale = CELLS / (2 * sketch.half_side)
+        column, row = (((v + sketch.half_side) * scale).clamp(0, CELLS - 1).long() for v in (x, y))
+        disc_x, disc_y, keep = sketch.field[:, row * CELLS + column]
+        room = torch.minimum(room, _lengths(x - disc_x, y - disc_y) - keep)
+    return (room - radius).amin(0).clamp_max(LEVEL_CAP)
+
+
+def _lengths(dx: Tensor, dy: Tensor) -> Tensor:
+    return dx.mul_(dx).addcmul_(dy, dy).sqrt_()

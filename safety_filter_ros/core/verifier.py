@@ -1,0 +1,125 @@
+"""The one check that safety rests on: float64, exact geometry, between the steps too.
+
+All of it is in the robot's frame at the start of the tick. A plan is an array of commands (T, 3).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_filter_ros.jit import compiled, inlined
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.footprint import chord_distance, point_distance, segment_square
+from safety_filter_ros.models.robot import Law
+
+AT_REST = 1e-9
+ROUNDING = 1e-12
+UNCHECKABLE = -1e6
+
+
+class Geometry(NamedTuple):
+    vertices: np.ndarray  # the footprint; empty for a circle
+    radius: float
+    outer_radius: float
+    discs: np.ndarray  # x, y, distance to keep
+    moving: np.ndarray  # x, y, distance to keep, vx, vy, growth
+    reach: float  # discs beyond this were left out, so no plan may go there
+    dip: float  # of the margin, what may be lost between two steps; always less than the margin
+
+
+@compiled
+def trace(law: Law, motion: Triple, plan: np.ndarray, arm: float) -> np.ndarray:
+    """Rows of x, y, cos, sin; then for the step that led there: turn, stray, and pace after it."""
+    path = np.zeros((len(plan) + 1, 7))
+    x = y = yaw = 0.0
+    cos, sin = 1.0, 0.0
+    path[0, 2], path[0, 6] = cos, law.pace(motion)
+    for step in range(len(plan)):
+        after = law.respond(motion, (plan[step, 0], plan[step, 1], plan[step, 2]))
+        forward, sideways, turn = law.travel(motion, after)
+        x += cos * forward - sin * sideways
+        y += sin * forward + cos * sideways
+        yaw += turn
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        row = path[step + 1]
+        row[0], row[1], row[2], row[3] = x, y, cos, sin
+        row[4], row[5], row[6] = abs(turn), law.stray(motion, after, arm), law.pace(after)
+        motion = after
+    return path
+
+
+@inlined
+def _step_slack(
+    geometry: Geometry,
+    path: np.ndarray,
+    step: int,
+    start: tuple[float, float],
+    end: tuple[float, float],
+) -> float:
+    """The least distance during one step to a point that goes from `start` to `end`."""
+    vertices, radius = geometry.vertices, geometry.radius
+    ax, ay = start[0] - path[step, 0], start[1] - path[step, 1]
+    bx, by = end[0] - path[step + 1, 0], end[1] - path[step + 1, 1]
+    stray = path[step + 1, 5]
+    if len(vertices) == 0:
+        last = point_distance(vertices, radius, bx, by)
+        between = math.sqrt(segment_square(0.0, 0.0, ax, ay, bx, by)) - radius
+        return min(last, between - stray + geometry.dip)
+    # Seen from the robot, the point runs along an arc: its chord, give or take the sagitta.
+    cos, sin = path[step, 2], path[step, 3]
+    ax, ay = cos * ax + sin * ay, cos * ay - sin * ax
+    cos, sin = path[step + 1, 2], path[step + 1, 3]
+    bx, by = cos * bx + sin * by, cos * by - sin * bx
+    last = point_distance(vertices, radius, bx, by)
+    between = min(point_distance(vertices, radius, ax, ay), last)
+    between = min(between, chord_distance(vertices, ax, ay, bx, by))
+    own_way = math.sqrt((end[0] - start[0]) ** 2 + (end[1] - start[1]) ** 2)
+    sagitta = (math.sqrt((bx - ax) ** 2 + (by - ay) ** 2) + 3 * own_way) * path[step + 1, 4] / 7
+    return min(last, between - sagitta - stray + geometry.dip)
+
+
+@compiled
+def slack(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, floor: float) -> float:
+    """0 if `plan` keeps every distance and ends at rest; else minus the metres it falls short.
+
+    The search ends early once the result is under `floor`. Moving discs count only while the
+    robot moves, which is passive safety.
+    """
+    arm = geometry.outer_radius if len(geometry.vertices) else 0.0
+    path = trace(law, motion, plan, arm)
+    if not path[-1, 6] <= AT_REST or not np.isfinite(path).all():
+        return UNCHECKABLE
+    worst = 0.0
+    discs, moving = geometry.discs, geometry.moving
+    sweeps = np.zeros(len(plan))  # nothing further than this from a step's end is touched in it
+    for step in range(len(plan)):
+        length = math.hypot(path[step + 1, 0] - path[step, 0], path[step + 1, 1] - path[step, 1])
+        sweeps[step] = geometry.outer_radius + length + path[step + 1, 5]
+        if math.hypot(path[step + 1, 0], path[step + 1, 1]) + sweeps[step] > geometry.reach:
+            return UNCHECKABLE
+    widest = sweeps.max()
+    left, right = path[:, 0].min() - widest, path[:, 0].max() + widest
+    bottom, top = path[:, 1].min() - widest, path[:, 1].max() + widest
+    for disc in range(len(discs)):
+        x, y, keep = discs[disc, 0], discs[disc, 1], discs[disc, 2]
+        if x + keep < left or x - keep > right or y + keep < bottom or y - keep > top:
+            continue
+        for step in range(len(plan)):
+            dx, dy = x - path[step + 1, 0], y - path[step + 1, 1]
+            if dx * dx + dy * dy <= (sweeps[step] + keep) ** 2:
+                worst = min(worst, _step_slack(geometry, path, step, (x, y), (x, y)) - keep)
+        if worst < floor:
+            for column in range(3):  # it will likely end the next plan too, so it moves up
+                discs[0, column], discs[disc, column] = discs[disc, column], discs[0, column]
+            return worst
+    for step in range(len(plan)):
+        if path[step, 6] + path[step + 1, 6] <= AT_REST:
+            continue
+        begin, finish = step * law.dt, (step + 1) * law.dt
+        for disc in range(len(moving)):
+            x, y, keep, vx, vy, growth = moving[disc]
+            start, end = (x + vx * begin, y + vy * begin), (x + vx * finish, y + vy * finish)
+            room = _step_slack(geometry, path, step, start, end) - keep - growth * finish
+            worst = min(worst, room)
+    return worst

@@ -1,0 +1,1 @@
+"""Robots: dynamics, limits, footprint, and how each comes to rest."""

@@ -1,0 +1,80 @@
+"""Branch-free arithmetic for floats, tensors and compiled code, so dynamics are written once."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from safety_filter_ros.jit import compiles_as, inlined
+
+Value = Any  # a float, or a tensor with one entry a sample
+Triple = tuple[Value, Value, Value]
+TINY = 1e-12
+
+
+@compiles_as(lambda a, b: a if a < b else b)
+def least(a: Value, b: Value) -> Value:
+    if isinstance(a, Tensor):
+        return a.clamp_max(b)
+    return b.clamp_max(a) if isinstance(b, Tensor) else min(a, b)
+
+
+@compiles_as(lambda a, b: a if a > b else b)
+def most(a: Value, b: Value) -> Value:
+    if isinstance(a, Tensor):
+        return a.clamp_min(b)
+    return b.clamp_min(a) if isinstance(b, Tensor) else max(a, b)
+
+
+@compiles_as(lambda condition, yes, no: yes if condition else no)
+def where(condition: Value, yes: Value, no: Value) -> Value:
+    if isinstance(condition, Tensor):
+        return torch.where(condition, yes, no)
+    return yes if condition else no
+
+
+@compiles_as(lambda value, low, high: least(most(value, low), high))
+def clip(value: Value, low: Value, high: Value) -> Value:
+    if isinstance(value, Tensor) and isinstance(low, Tensor) == isinstance(high, Tensor):
+        return value.clamp(low, high)
+    return least(most(value, low), high)
+
+
+@inlined
+def ramp(velocity: Value, target: Value, accel: float, decel: float, dt: float) -> Value:
+    """The velocity after `dt` of moving to `target`: at `decel` towards zero, `accel` away."""
+    sign = where(velocity < 0.0, -1.0, 1.0)
+    speed = sign * velocity
+    slowest = speed - decel * dt
+    slowest = where(slowest < 0.0, slowest * (accel / decel), slowest)
+    return sign * clip(sign * target, slowest, speed + accel * dt)
+
+
+@inlined
+def distance(before: Value, after: Value, accel: float, decel: float, dt: float) -> Value:
+    """How far a `ramp` from `before` to `after` goes. It may arrive early in the step."""
+    change = after - before
+    ramp_time = least(abs(change) * where(abs(after) > abs(before), 1 / accel, 1 / decel), dt)
+    return after * dt - 0.5 * change * ramp_time
+
+
+@inlined
+def slowed(speed: Value, throttle: Value, decel: float, dt: float, time_left: float) -> Value:
+    """The share of `speed` kept after a step at `throttle`, leaving time to stop."""
+    return clip(speed + throttle * (decel * dt), 0.0, decel * time_left) / most(speed, TINY)
+
+
+@inlined
+def sine_ratios(angle: Value) -> tuple[Value, Value]:
+    """sin(a) / a and (1 - cos(a)) / a by series: good to 3e-6 up to one radian."""
+    square = angle * angle
+    along = 1.0 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040)))
+    across = angle * (0.5 - square * (1 / 24 - square * (1 / 720 - square * (1 / 40320))))
+    return along, across
+
+
+@inlined
+def arc(forward: Value, sideways: Value, turn: Value) -> Triple:
+    """Where these distances, driven together, end up in the frame they began in."""
+    along, across = sine_ratios(turn)
+    return along * forward - across * sideways, across * forward + along * sideways, turn

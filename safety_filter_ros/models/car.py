@@ -1,0 +1,137 @@
+"""A car-like base, commanded by Twist as Nav2 does. The origin is the rear axle's centre."""
+
+from typing import Any, NamedTuple
+
+from safety_filter_ros.checks import number
+from safety_filter_ros.models.arithmetic import (
+    TINY,
+    Triple,
+    arc,
+    clip,
+    distance,
+    most,
+    ramp,
+    slowed,
+    where,
+)
+from safety_filter_ros.models.footprint import Footprint
+from safety_filter_ros.models.robot import Robot, scaled_within
+
+
+class CarLaw(NamedTuple):
+    dt: float
+    max_speed: float
+    max_reverse_speed: float
+    max_turn_rate: float
+    max_accel: float
+    max_decel: float
+    max_curvature: float
+    wheelbase: float
+    max_steering_rate: float
+    deadband: float
+
+    def respond(self, motion: Triple, command: Triple) -> Triple:
+        target = where(abs(command[0]) < self.deadband, 0.0, command[0])
+        still = abs(target) < TINY
+        asked = where(still, 0.0, command[2] / where(still, 1.0, target))
+        asked = clip(asked, -self.max_curvature, self.max_curvature)
+        # The wheels' angle is atan(wheelbase x curvature); these are tangents of a sum of angles.
+        now, swing = motion[2] * self.wheelbase, self.max_steering_rate * self.dt
+        left = (now + swing) / (most(1.0 - now * swing, TINY) * self.wheelbase)
+        right = (now - swing) / (most(1.0 + now * swing, TINY) * self.wheelbase)
+        speed = ramp(motion[0], target, self.max_accel, self.max_decel, self.dt)
+        return speed, 0.0, clip(asked, right, left)
+
+    def travel(self, before: Triple, after: Triple) -> Triple:
+        forward = distance(before[0], after[0], self.max_accel, self.max_decel, self.dt)
+        rate = self.max_steering_rate / self.wheelbase
+        curvature = distance(before[2], after[2], rate, rate, self.dt) / self.dt
+        return arc(forward, 0.0, forward * curvature)
+
+    def stray(self, before: Triple, after: Triple, arm: float) -> float:
+        length = max(abs(before[0]), abs(after[0])) * self.dt
+        curvature = max(abs(before[2]), abs(after[2]))
+        overshoot = self.max_decel * self.dt**2 if before[0] * after[0] < 0 else 0.0
+        return (length * (length * curvature + arm * abs(after[2] - before[2])) + overshoot) / 4
+
+    def manoeuvre(self, motion: Triple, wish: Triple, time_left: float) -> Triple:
+        speed = motion[0] * slowed(abs(motion[0]), wish[0], self.max_decel, self.dt, time_left)
+        turn = speed * wish[1] * abs(wish[1]) * self.max_curvature
+        return speed, 0.0, clip(turn, -self.max_turn_rate, self.max_turn_rate)
+
+    def stop(self, motion: Triple, effort: float) -> Triple:
+        kept = most(1.0 - effort * self.max_decel * self.dt / most(abs(motion[0]), TINY), 0.0)
+        return motion[0] * kept, 0.0, motion[0] * kept * motion[2]
+
+    def pace(self, motion: Triple) -> float:
+        return abs(motion[0])
+
+
+class Car(Robot):
+    """State (x, y, theta, v, curvature), control (v, omega).
+
+    The wheels turn towards the curvature omega / v, and straighten when v is 0.
+    """
+
+    motion_slots = command_slots = (0, 2)
+    turns_on_the_spot = False
+    law: CarLaw
+
+    def __init__(
+        self,
+        dt: float = 0.05,
+        *,
+        max_speed: float = 2.0,
+        max_reverse_speed: float = 0.5,
+        max_turn_rate: float = 3.0,
+        max_accel: float = 2.0,
+        max_decel: float = 2.0,
+        min_turning_radius: float = 0.75,
+        wheelbase: float = 0.33,
+        max_steering_rate: float = 3.2,
+        deadband: float = 0.0,
+        radius: float = 0.3,
+        footprint: Any = None,
+    ) -> None:
+        law = CarLaw(
+            number("dt", dt),
+            number("max_speed", max_speed),
+            number("max_reverse_speed", max_reverse_speed, zero=True),
+            number("max_turn_rate", max_turn_rate),
+            number("max_accel", max_accel),
+            number("max_decel", max_decel),
+            1 / number("min_turning_radius", min_turning_radius),
+            number("wheelbase", wheelbase),
+            number("max_steering_rate", max_steering_rate),
+            number("deadband", deadband, zero=True, below=max_speed),
+        )
+        super().__init__(law, Footprint(radius, footprint))
+
+    @property
+    def stopping_time(self) -> float:
+        return max(self.law.max_speed, self.law.max_reverse_speed) / self.law.max_decel
+
+    def bound(self, command: Triple) -> Triple:
+        law = self.law
+        sharpest = abs(command[0]) * law.max_curvature
+        return scaled_within(
+            (command[0], 0.0, clip(command[2], -sharpest, sharpest)),
+            (-law.max_reverse_speed, 0.0, -law.max_turn_rate),
+            (law.max_speed, 0.0, law.max_turn_rate),
+        )
+
+    def window(self, motion: Triple) -> tuple[Triple, Triple]:
+        law, top = self.law, self.law.max_speed
+        slowest = law.respond(motion, (-law.max_reverse_speed, 0.0, 0.0))[0]
+        fastest, _, left = law.respond(motion, (top, 0.0, top * law.max_curvature))
+        right = law.respond(motion, (top, 0.0, -top * law.max_curvature))[2]
+        sharpest = law.max_turn_rate / max(abs(slowest), abs(fastest), TINY)
+        right, left = clip(right, -sharpest, sharpest), clip(left, -sharpest, sharpest)
+        return (slowest, 0.0, right), (fastest, 0.0, left)
+
+    def twist(self, motion: Triple) -> Triple:
+        return motion[0], 0.0, motion[0] * motion[2]
+
+    def motion_of(self, twist: Triple) -> Triple:
+        sharpest = self.law.max_curvature
+        return twist[0], 0.0, clip(twist[2] / twist[0], -sharpest, sharpest) if twist[0] else 0.0

@@ -1,0 +1,125 @@
+"""The robot's outline, and exact distances to it."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from safety_filter_ros import checks
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.jit import compiled, inlined
+
+MAX_VERTICES = 128
+PROBE_ERROR = 0.01  # metres either way
+
+
+class Footprint:
+    """A circle about the origin, or a simple polygon, in the base frame."""
+
+    def __init__(self, radius: float, vertices: Any = None) -> None:
+        self.vertices = checks.pairs("footprint", [] if vertices is None else vertices)
+        if len(self.vertices):
+            _check_polygon(self.vertices)
+            self.radius = 0.0
+            self.outer_radius = float(np.hypot(*self.vertices.T).max())
+            self.half_width = float(np.abs(self.vertices[:, 1]).max())
+        else:
+            self.radius = checks.number("radius", radius, zero=True)
+            self.outer_radius = self.half_width = self.radius
+
+    def outline(self) -> np.ndarray:
+        if len(self.vertices):
+            return self.vertices
+        angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+        return self.radius * np.column_stack([np.cos(angles), np.sin(angles)])
+
+    def distances(self, points: np.ndarray) -> np.ndarray:
+        """From each of `points` (n, 2) to the outline; negative inside."""
+        return _distances(self.vertices, self.radius, np.ascontiguousarray(points, np.float64))
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        """A few circles (x, y, r) that match the outline within PROBE_ERROR. Samplers only."""
+        if not len(self.vertices):
+            return np.array([[0.0, 0.0, self.radius]], np.float32)
+        low, high = self.vertices.min(0), self.vertices.max(0)
+        grid = np.stack(np.meshgrid(*np.linspace(low, high, 49).T), -1).reshape(-1, 2)
+        depths = -self.distances(grid)
+        centres, radii = grid[depths >= 0], depths[depths >= 0]
+        edges = np.linspace(self.vertices, np.roll(self.vertices, -1, 0), 40).reshape(-1, 2)
+        targets = np.vstack([edges, centres[::11]])
+        covers = np.linalg.norm(centres[:, None] - targets, axis=2) <= (
+            radii[:, None] + 2 * PROBE_ERROR
+        )
+        chosen = []
+        while covers.any():
+            best = int((covers.sum(1) + radii / (1 + radii)).argmax())
+            chosen.append([*centres[best], radii[best] + PROBE_ERROR])
+            covers = covers[:, ~covers[best]]
+        return np.array(chosen or [[0.0, 0.0, self.outer_radius]], np.float32)
+
+
+def _check_polygon(vertices: np.ndarray) -> None:
+    if not 3 <= len(vertices) <= MAX_VERTICES:
+        raise InputError(f"footprint needs 3 to {MAX_VERTICES} corners, not {len(vertices)}")
+    edges = np.hstack([vertices, np.roll(vertices, -1, 0)]).tolist()
+    if any(_crosses(*first, *second) for first in edges for second in edges):
+        raise InputError("footprint crosses itself: list its corners in order around the robot")
+    if abs(sum(ax * by - bx * ay for ax, ay, bx, by in edges)) < 1e-6:
+        raise InputError("footprint has no area")
+
+
+@inlined
+def segment_square(x: float, y: float, ax: float, ay: float, bx: float, by: float) -> float:
+    """The squared distance from (x, y) to the segment from a to b."""
+    ex, ey, px, py = bx - ax, by - ay, x - ax, y - ay
+    share = min(max((px * ex + py * ey) / max(ex * ex + ey * ey, 1e-300), 0.0), 1.0)
+    return (px - share * ex) ** 2 + (py - share * ey) ** 2
+
+
+@inlined
+def _crosses(
+    ax: float, ay: float, bx: float, by: float, cx: float, cy: float, dx: float, dy: float
+) -> bool:
+    ex, ey, fx, fy = bx - ax, by - ay, dx - cx, dy - cy
+    return (ex * (cy - ay) - ey * (cx - ax)) * (ex * (dy - ay) - ey * (dx - ax)) < 0 and (
+        fx * (ay - cy) - fy * (ax - cx)
+    ) * (fx * (by - cy) - fy * (bx - cx)) < 0
+
+
+@inlined
+def point_distance(vertices: np.ndarray, radius: float, x: float, y: float) -> float:
+    if len(vertices) == 0:
+        return math.sqrt(x * x + y * y) - radius
+    nearest, inside = math.inf, False
+    ax, ay = vertices[-1, 0], vertices[-1, 1]
+    for corner in range(len(vertices)):
+        bx, by = vertices[corner, 0], vertices[corner, 1]
+        nearest = min(nearest, segment_square(x, y, ax, ay, bx, by))
+        if (ay > y) != (by > y) and x < ax + (y - ay) * (bx - ax) / (by - ay):
+            inside = not inside
+        ax, ay = bx, by
+    return -math.sqrt(nearest) if inside else math.sqrt(nearest)
+
+
+@inlined
+def chord_distance(vertices: np.ndarray, x0: float, y0: float, x1: float, y1: float) -> float:
+    """From the polygon's corners to a segment; 0 where the segment crosses an edge."""
+    nearest = math.inf
+    ax, ay = vertices[-1, 0], vertices[-1, 1]
+    for corner in range(len(vertices)):
+        bx, by = vertices[corner, 0], vertices[corner, 1]
+        if _crosses(ax, ay, bx, by, x0, y0, x1, y1):
+            return 0.0
+        nearest = min(nearest, segment_square(bx, by, x0, y0, x1, y1))
+        ax, ay = bx, by
+    return math.sqrt(nearest)
+
+
+@compiled
+def _distances(vertices: np.ndarray, radius: float, points: np.ndarray) -> np.ndarray:
+    result = np.empty(len(points))
+    for index in range(len(points)):
+        result[index] = point_distance(vertices, radius, points[index, 0], points[index, 1])
+    return result

@@ -1,0 +1,1 @@
+"""Obstacles, and how sensor readings become them."""

@@ -1,0 +1,45 @@
+"""Obstacles as the filter takes them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from safety_filter_ros import checks
+from safety_filter_ros.errors import InputError
+
+
+@dataclass
+class Obstacles:
+    """Discs in one fixed frame. A pad is doubt about position, and adds to the margin."""
+
+    discs: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))  # x, y, radius, pad
+    moving: np.ndarray = field(default_factory=lambda: np.empty((0, 6)))  # x, y, r, vx, vy, growth
+    unseen: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))  # x, y, pad
+
+
+class Circles(Obstacles):
+    """Round obstacles: `centers` (n, 2), and `radii` (n,) or one radius for all.
+
+    A circle with a velocity is an obstacle where it is now, and also, for as long as the robot
+    moves, where it is going. That prediction widens by `uncertainty` metres each second.
+    """
+
+    def __init__(
+        self, centers: Any, radii: Any, velocities: Any = None, uncertainty: float = 0.0
+    ) -> None:
+        centers, radii = checks.pairs("centers", centers), checks.array("radii", radii)
+        growth = checks.number("uncertainty", uncertainty, zero=True)
+        if radii.shape not in ((), (len(centers),)):
+            raise InputError(f"radii has shape {radii.shape}, but there are {len(centers)} centers")
+        if (radii < 0).any():
+            raise InputError("radii must not be negative")
+        discs = np.zeros((len(centers), 4))
+        discs[:, :2], discs[:, 2] = centers, radii
+        super().__init__(discs)
+        if velocities is not None:
+            velocities = checks.pairs("velocities", velocities)
+            if velocities.shape != centers.shape:
+                raise InputError(f"velocities has {len(velocities)} rows, not {len(centers)}")
+            rows = np.column_stack([discs[:, :3], velocities, np.full(len(discs), growth)])
+            self.moving = rows[velocities.any(axis=1)]
