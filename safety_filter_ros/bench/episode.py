@@ -53,6 +53,7 @@ def run_episode(
     time_limit: float = 100.0,
     stall_time: float | None = 10.0,
     stop_on_contact: bool = True,
+    arrived: Callable[[Simulator], bool] = lambda sim: sim.arrived,
     on_tick: Callable[[Simulator, Twist, Twist | None, str], None] | None = None,
 ) -> Episode:
     """A robot that stays within STALL_RADIUS of one spot for `stall_time` times out early."""
@@ -73,7 +74,7 @@ def run_episode(
         if stop_on_contact and sim.contacts:
             outcome = "contact"
             break
-        if sim.arrived:
+        if arrived(sim):
             outcome = "arrived"
             break
         if math.dist(poses[-1][:2], spot) > STALL_RADIUS:

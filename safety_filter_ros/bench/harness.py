@@ -15,9 +15,16 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 
+def whole_number(text: str) -> int:
+    """An argparse type."""
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+    return int(text)
+
+
 def positive_int(text: str) -> int:
     """An argparse type."""
-    if not text.isdecimal() or int(text) < 1:
+    if whole_number(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
 

@@ -1,7 +1,7 @@
 """A planar simulator. It judges the filter, so it shares no geometry or dynamics with it."""
 
 from safety_filter_ros.sim.crowd import Crowd, load_tracks
-from safety_filter_ros.sim.drivers import PurePursuit, Rammer, RandomDriver
+from safety_filter_ros.sim.drivers import HostileDriver, PurePursuit, Rammer, RandomDriver
 from safety_filter_ros.sim.goal_seeker import GoalSeeker
 from safety_filter_ros.sim.lidar import Lidar
 from safety_filter_ros.sim.map_file import load_map
@@ -14,6 +14,7 @@ __all__ = [
     "Contact",
     "Crowd",
     "GoalSeeker",
+    "HostileDriver",
     "Lidar",
     "PurePursuit",
     "Rammer",

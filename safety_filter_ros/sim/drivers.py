@@ -7,6 +7,7 @@ import numpy as np
 
 from safety_filter_ros.obstacles.readings import Pose, Twist
 from safety_filter_ros.sim import geometry
+from safety_filter_ros.sim.goal_seeker import GoalSeeker
 from safety_filter_ros.sim.robot import Robot
 from safety_filter_ros.sim.world import World
 
@@ -27,6 +28,11 @@ class PurePursuit:
         marks = np.r_[np.arange(0.0, lengths[-1], _PATH_SPACING), lengths[-1]]
         self._points = np.column_stack([np.interp(marks, lengths, axis) for axis in path.T])
         self._reached = 0
+
+    @property
+    def progress(self) -> float:
+        """Metres along the path."""
+        return self._reached * _PATH_SPACING
 
     def __call__(self, pose: Pose, twist: Twist) -> Twist:
         ahead = round(self.lookahead / _PATH_SPACING)
@@ -83,3 +89,25 @@ class Rammer:
             vy = robot.max_lateral_speed * math.sin(bearing)
             return abs(speed) * math.cos(bearing), vy, omega
         return speed, 0.0, omega
+
+
+class HostileDriver:
+    """Changes every 20 to 100 calls between random commands, ramming, and a blind dash.
+
+    The dash, to a random place in the world, keeps the robot from spending a run at one wall.
+    """
+
+    def __init__(self, robot: Robot, world: World, seed: int) -> None:
+        self._random = np.random.default_rng([seed, 1])
+        self._places = world.random_points(50, self._random)
+        self._dash = GoalSeeker(robot, None)
+        self._drivers: list[Driver] = [RandomDriver(robot, seed), Rammer(robot, world), self._dash]
+        self._current, self._calls_left = 0, 0
+
+    def __call__(self, pose: Pose, twist: Twist) -> Twist:
+        if self._calls_left == 0:
+            self._calls_left = int(self._random.integers(20, 101))
+            self._current = int(self._random.integers(len(self._drivers)))
+            self._dash.goal = self._random.choice(self._places).tolist()
+        self._calls_left -= 1
+        return self._drivers[self._current](pose, twist)
