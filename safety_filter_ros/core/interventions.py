@@ -1,6 +1,7 @@
 """What to do in place of an unsafe command. These only choose among verified plans."""
 
 import math
+import os
 from collections import deque
 
 import numpy as np
@@ -9,8 +10,6 @@ from safety_filter_ros.core.robot_scene import PLAIN_BRAKING, RobotScene
 from safety_filter_ros.core.route import Router
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import REST
-
-import os
 
 
 def T(n, v):

@@ -1,0 +1,63 @@
+"""One sensor's obstacle points, each kept until that sensor sees that it is gone."""
+
+import math
+
+import numpy as np
+
+from safety_filter_ros.jit import compiled, inlined
+from safety_filter_ros.models.footprint import Footprint, point_distance
+from safety_filter_ros.obstacles.readings import Pose
+
+X, Y, Z, SEEN_AT, ODOMETER, MISSES, COLUMNS = range(7)
+SAME_SURFACE = 0.05  # metres of range; a return this near replaces a remembered point
+MOST_DRIFT = 0.1
+MAX_REMEMBERED = 200_000
+
+
+class Memory:
+    pad = 0.0
+
+    def __init__(self, hold_time: float, drift: float) -> None:
+        self.hold_time, self._drift = hold_time, drift
+        self.points = np.empty((0, COLUMNS))  # newest first
+
+    def clear(self) -> None:
+        self.points = self.points[:0]
+
+    def drop_inside(self, body: Footprint, pose: Pose) -> None:
+        """Only drift puts a point inside the robot, where no sensor could ever clear it."""
+        self.points = _outside(self.points, body.vertices, body.radius, body.outer_radius, pose)
+
+    def discs(self, odometer: float) -> np.ndarray:
+        return _discs(self.points, odometer, self._drift, self.pad)
+
+
+@inlined
+def released(points: np.ndarray, index: int, stamp: float, hold_time: float) -> bool:
+    """Count one reading that saw through a point. One alone may be a dropout."""
+    points[index, MISSES] += 1
+    return points[index, MISSES] >= 2 and stamp - points[index, SEEN_AT] >= hold_time
+
+
+@compiled
+def _discs(points: np.ndarray, odometer: float, drift: float, pad: float) -> np.ndarray:
+    discs = np.zeros((len(points), 4))
+    for index in range(len(points)):
+        driven = odometer - points[index, ODOMETER]
+        discs[index, 0], discs[index, 1] = points[index, X], points[index, Y]
+        discs[index, 3] = pad + min(drift * driven, MOST_DRIFT)
+    return discs
+
+
+@compiled
+def _outside(
+    points: np.ndarray, vertices: np.ndarray, radius: float, outer: float, pose: Pose
+) -> np.ndarray:
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    keep = np.ones(len(points), np.bool_)
+    for index in range(len(points)):
+        dx, dy = points[index, X] - pose[0], points[index, Y] - pose[1]
+        if dx * dx + dy * dy <= outer * outer:
+            x, y = cos * dx + sin * dy, cos * dy - sin * dx
+            keep[index] = point_distance(vertices, radius, x, y) > 0
+    return points if keep.all() else points[keep]

@@ -1,0 +1,62 @@
+"""When a command leads straight into unseen space, and how slowly it may go there."""
+
+import math
+
+import numpy as np
+
+from safety_filter_ros.jit import compiled
+from safety_filter_ros.models.arithmetic import arc
+from safety_filter_ros.models.footprint import Footprint, point_distance
+from safety_filter_ros.models.robot import compose
+from safety_filter_ros.obstacles.circles import Obstacles
+from safety_filter_ros.obstacles.readings import Pose, Twist
+
+LOOKAHEAD_CELLS = 3.0
+
+
+def body_speed(body: Footprint, twist: Twist) -> float:
+    """Of the outline's fastest part. A circle that turns covers no new ground."""
+    arm = body.outer_radius if len(body.vertices) else 0.0
+    return math.hypot(twist[0], twist[1]) + arm * abs(twist[2])
+
+
+def leads_into_unseen(
+    body: Footprint, pose: Pose, twist: Twist, obstacles: Obstacles, margin: float
+) -> bool:
+    """True if the next few centimetres of `twist` meet the frontier, and no obstacle."""
+    speed, travel = body_speed(body, twist), math.hypot(twist[0], twist[1])
+    if not speed or not len(obstacles.unseen):
+        return False
+    if travel > speed / 3:  # a tail that swings a little is left to the filter's steering
+        twist, speed = (twist[0], twist[1], 0.0), travel
+    seconds = LOOKAHEAD_CELLS * float(obstacles.unseen[0, 2]) / speed
+    turn = max(-1.0, min(twist[2] * seconds, 1.0))
+    ahead = compose(pose, arc(twist[0] * seconds, twist[1] * seconds, turn))
+    shape = (body.vertices, body.radius, body.outer_radius, pose, ahead)
+    return _closes_in(*shape, obstacles.unseen, 0.0) and not _closes_in(
+        *shape, obstacles.discs, margin
+    )
+
+
+@compiled
+def _closes_in(
+    vertices: np.ndarray,
+    radius: float,
+    outer: float,
+    pose: Pose,
+    ahead: Pose,
+    discs: np.ndarray,
+    margin: float,
+) -> bool:
+    for disc in range(len(discs)):
+        x, y, keep = discs[disc, 0], discs[disc, 1], discs[disc, 2] + margin
+        if (x - ahead[0]) ** 2 + (y - ahead[1]) ** 2 <= (outer + keep) ** 2:
+            gaps = np.empty(2)
+            for index, (origin_x, origin_y, yaw) in enumerate((pose, ahead)):
+                dx, dy, cos, sin = x - origin_x, y - origin_y, math.cos(yaw), math.sin(yaw)
+                gaps[index] = point_distance(
+                    vertices, radius, cos * dx + sin * dy, cos * dy - sin * dx
+                )
+            if gaps[0] > 0 and gaps[1] < min(gaps[0] - 1e-3, keep / 2):
+                return True
+    return False

@@ -1,0 +1,160 @@
+"""Where the robot was, and where it will be once the commands in flight have acted."""
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.robot import Robot, compose
+
+HISTORY = 12.0  # seconds; longer than any time-out
+TRUST_FASTER, TRUST_SLOWER = 0.05, 0.15  # time constants, s: "faster" is believed sooner
+SURPRISE, SURPRISE_SHARE = 0.1, 0.2  # a larger disagreement with the model is not noise
+ENCODER_NOISE = 0.01
+JUMP_DISTANCE, JUMP_ANGLE = 0.2, 0.3
+
+
+class Fix(NamedTuple):
+    time: float
+    pose: Triple
+    motion: Triple
+
+
+class BrakingMonitor:
+    """Compares the speed lost under hard braking with what the settings promise."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._law = robot.law
+        self._promised = self._delivered = 0.0
+
+    def add(self, before: float, expected: float, after: float, seconds: float) -> None:
+        promised = before - expected
+        if promised > 0.7 * self._law.max_decel * seconds:
+            fading = math.exp(-promised / (3 * self._law.max_speed))
+            self._promised = self._promised * fading + promised
+            self._delivered = self._delivered * fading + before - after
+
+    @property
+    def warning(self) -> str | None:
+        law = self._law
+        if self._promised < 0.8 * law.max_speed or self._delivered > 0.75 * self._promised:
+            return None
+        measured = law.max_decel * max(self._delivered, 0.0) / self._promised
+        return (
+            f"the base brakes at about {measured:.2f} m/s^2, not the configured {law.max_decel:g}: "
+            "lower robot.max_decel or raise robot.latency"
+        )
+
+
+class Estimator:
+    def __init__(self, robot: Robot, latency: float) -> None:
+        self.robot, self.latency = robot, latency
+        self.braking = BrakingMonitor(robot)
+        self.clear()
+
+    def clear(self) -> None:
+        self._fixes: list[Fix] = []
+        self._sent_times: list[float] = []
+        self._sent: list[Triple | None] = []
+        self._measured_speed = 0.0
+        self.odometer = 0.0  # how far the body's rim has moved
+
+    @property
+    def latest(self) -> Fix | None:
+        return self._fixes[-1] if self._fixes else None
+
+    def sent(self, twist: Triple | None, now: float) -> None:
+        """None is silence: someone else may be driving, so the velocity is taken to hold."""
+        if self._sent_times and now <= self._sent_times[-1]:
+            self._sent[-1] = twist
+            return
+        self._sent_times.append(now)
+        self._sent.append(twist)
+        if now - self._sent_times[0] > 2 * HISTORY:
+            old = bisect_right(self._sent_times, now - HISTORY) - 1
+            del self._sent_times[:old], self._sent[:old]
+
+    def measured(self, time: float, pose: Triple, twist: Triple) -> bool:
+        """Take in odometry. False if it jumped, which makes all earlier poses meaningless."""
+        last, motion = self.latest, self.robot.motion_of(twist)
+        if self.robot.command_slots != (0, 1, 2):
+            motion = (motion[0], 0.0, motion[2])
+        if last is not None and time < last.time:
+            return True
+        continuous = last is None or not self._jumped(last, time, pose, motion)
+        if last is None or not continuous:
+            self._fixes = []
+        else:
+            if time > last.time:
+                motion = self._blend(last, time, motion)
+            turn = abs(math.remainder(pose[2] - last.pose[2], math.tau))
+            self.odometer += math.dist(pose[:2], last.pose[:2])
+            self.odometer += turn * self.robot.footprint.outer_radius
+        self._measured_speed = math.hypot(*twist[:2])
+        self._fixes.append(Fix(time, pose, motion))
+        if time - self._fixes[0].time > 2 * HISTORY:
+            self._fixes = [fix for fix in self._fixes if fix.time > time - HISTORY]
+        return continuous
+
+    def at(self, time: float) -> Fix | None:
+        """Interpolated in the past, and driven on by the commands after the latest odometry."""
+        index = bisect_right(self._fixes, time, key=lambda fix: fix.time)
+        if not self._fixes or time < self._fixes[0].time - 2 * self.robot.dt:
+            return None
+        if index == 0:
+            first = self._fixes[0]
+            back = [rate * (time - first.time) for rate in self.robot.twist(first.motion)]
+            return Fix(time, compose(first.pose, (back[0], back[1], back[2])), first.motion)
+        if index == len(self._fixes):
+            return self._drive(self._fixes[-1], time)
+        before, after = self._fixes[index - 1 : index + 1]
+        share = (time - before.time) / (after.time - before.time)
+        (x, y, yaw), (next_x, next_y, next_yaw) = before.pose, after.pose
+        yaw += share * math.remainder(next_yaw - yaw, math.tau)
+        return Fix(time, (x + share * (next_x - x), y + share * (next_y - y), yaw), before.motion)
+
+    def _drive(self, fix: Fix, until: float) -> Fix:
+        time, pose, motion = fix
+        until = min(until, time + HISTORY)
+        index = bisect_right(self._sent_times, time - self.latency) - 1
+        while time < until - 1e-9:
+            last = index + 1 == len(self._sent)
+            change = math.inf if last else self._sent_times[index + 1] + self.latency
+            end = min(until, change, time + self.robot.dt * 1.5)
+            if end > time + 1e-9:
+                command = self._sent[index] if index >= 0 else None
+                law = self.robot.law._replace(dt=end - time)
+                after = motion if command is None else law.respond(motion, command)
+                pose, motion, time = compose(pose, law.travel(motion, after)), after, end
+            index += end == change
+        return Fix(time, pose, motion)
+
+    def _blend(self, last: Fix, time: float, measured: Triple) -> Triple:
+        """Odometry's velocity is noisy; the commands say what it should be."""
+        seconds, expected = time - last.time, self._drive(last, time).motion
+        lost = math.hypot(*last.motion[:2]) - math.hypot(*expected[:2])
+        before = self._measured_speed
+        self.braking.add(before, before - lost, math.hypot(*measured[:2]), seconds)
+        blended = []
+        for model, value in zip(expected, measured, strict=True):
+            constant = TRUST_FASTER if abs(value) > abs(model) else TRUST_SLOWER
+            if abs(value - model) > SURPRISE + SURPRISE_SHARE * abs(model):
+                blended.append(value)
+            elif abs(model) < 1e-9 and abs(value) < ENCODER_NOISE:
+                blended.append(0.0)
+            else:
+                blended.append(value + (model - value) * math.exp(-seconds / constant))
+        if not self.robot.turns_on_the_spot and abs(measured[0]) < 0.3:
+            blended[2] = expected[2]  # omega / v says little of the wheels' angle here
+        return blended[0], blended[1], blended[2]
+
+    def _jumped(self, last: Fix, time: float, pose: Triple, motion: Triple) -> bool:
+        seconds = time - last.time + self.robot.dt
+        twists = self.robot.twist(last.motion), self.robot.twist(motion)
+        speed = max(math.hypot(*twist[:2]) for twist in twists)
+        turn_rate = max(abs(twist[2]) for twist in twists)
+        turn = abs(math.remainder(pose[2] - last.pose[2], math.tau))
+        return (
+            math.dist(pose[:2], last.pose[:2]) > JUMP_DISTANCE + 1.5 * speed * seconds
+            or turn > JUMP_ANGLE + 1.5 * turn_rate * seconds
+        )

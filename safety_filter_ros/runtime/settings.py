@@ -1,0 +1,176 @@
+"""Every setting, declared once. The ROS parameters and the reference page come from here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import reduce
+from typing import Any
+
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
+from safety_filter_ros.runtime.parameters import Parameter, unknown_parameter
+
+MESSAGE_TYPES = ("auto", "twist", "twist_stamped")
+
+
+def setting(default: Any, description: str, *span: float, **more: Any) -> Any:
+    low, high = span or (None, None)
+    declared = {"kind": type(default).__name__, "description": description, **more}
+    return field(default=default, metadata={"low": low, "high": high, **declared})
+
+
+@dataclass(frozen=True)
+class RobotSettings:
+    model: str = setting("diff_drive", "The kind of base.", choices=("diff_drive", "omni", "car"))
+    radius: float = setting(0.2, "Radius of a round robot, m. Unused with a footprint.", 0.01, 10)
+    footprint: str = setting(
+        "", 'Corners in the base frame, as Nav2 spells them: "[[x, y], ...]".', kind="polygon"
+    )
+    max_speed: float = setting(1.0, "Fastest forward command, m/s.", 0.01, 30, live=True)
+    max_reverse_speed: float = setting(
+        0.3, "Fastest backward command, m/s. 0 forbids reversing.", 0, 30, live=True
+    )
+    max_lateral_speed: float = setting(
+        0.5, "Fastest sideways command of an omni base, m/s.", 0.01, 30, live=True
+    )
+    max_turn_rate: float = setting(1.5, "Fastest turn command, rad/s.", 0.01, 20, live=True)
+    max_accel: float = setting(1.0, "The base speeds up no faster than this, m/s^2.", 0.01, 100)
+    max_decel: float = setting(1.0, "The base brakes at least this hard, m/s^2.", 0.01, 100)
+    max_turn_accel: float = setting(3.0, "How fast the turn rate changes, rad/s^2.", 0.01, 200)
+    latency: float = setting(
+        0.05, "From publishing a command until the wheels act on it, s.", 0, 2, live=True
+    )
+    deadband: float = setting(0.0, "The base ignores speeds below this, m/s.", 0, 1)
+    min_turning_radius: float = setting(0.75, "Of a car, at the rear axle's centre, m.", 0.05, 50)
+    wheelbase: float = setting(0.33, "Of a car, m.", 0.02, 10)
+    max_steering_rate: float = setting(3.2, "Of a car's front wheels, rad/s.", 0.01, 50)
+
+
+@dataclass(frozen=True)
+class ObstacleSettings:
+    circles: tuple[float, ...] = setting(
+        (), "Fixed obstacles in the odometry frame: x, y, r, x, y, r, ...", kind="floats", live=True
+    )
+    min_height: float = setting(
+        0.05, "Cloud points below this in the base frame are floor, m.", -10, 10
+    )
+    max_height: float = setting(2.0, "Cloud points above this clear the robot, m.", -10, 20)
+    occupied_threshold: int = setting(
+        100, "Map cells from this value up block. 100 is lethal in a Nav2 costmap.", 1, 100
+    )
+    unknown_is_obstacle: bool = setting(False, "Unknown map cells block, and so does its edge.")
+    hold_time: float = setting(
+        0.5, "A point that seems gone stays this long, so flicker causes no chatter, s.", 0, 10
+    )
+    odom_drift: float = setting(
+        0.05, "Remembered points widen by this share of the way driven since, to 0.1 m.", 0, 1
+    )
+    watch_unseen: bool = setting(
+        True, "Keep backups in space that a sensor has seen, and creep into the rest."
+    )
+    velocity_uncertainty: float = setting(
+        0.5,
+        "How far a tracked person may stray from their predicted velocity, m/s.",
+        0,
+        5,
+        live=True,
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    enabled: bool = setting(True, "When false, commands pass unchecked.", live=True)
+    autostart: bool = setting(True, "Configure and activate without a lifecycle manager.")
+    control_rate: float = setting(20.0, "Ticks a second, Hz.", 2, 200)
+    intervention: str = setting(
+        "steer", "What replaces an unsafe command.", choices=INTERVENTIONS, live=True
+    )
+    margin: float = setting(0.05, "Clearance to keep around the footprint, m.", 0, 5, live=True)
+    braking_reserve: float = setting(
+        0.15, "Share of the braking that backups leave unused, for noise.", 0, 0.9, live=True
+    )
+    creep_speed: float = setting(
+        0.1, "Speed into space that no sensor has seen, m/s. 0 forbids it.", 0, 30, live=True
+    )
+    tracking: bool = setting(True, "Estimate the velocity of moving things from the scans.")
+    base_frame: str = setting("", "The footprint's frame. Empty takes the odometry's child frame.")
+    scan_topics: tuple[str, ...] = setting(
+        (), "LaserScan topics. With no obstacle source set, `scan` is used.", kind="strings"
+    )
+    cloud_topics: tuple[str, ...] = setting((), "PointCloud2 topics.", kind="strings")
+    range_topics: tuple[str, ...] = setting((), "Range topics.", kind="strings")
+    map_topic: str = setting("", "An OccupancyGrid topic: a map or a costmap.")
+    command_timeout: float = setting(0.5, "Brake after this silence, s.", 0.01, 10, live=True)
+    odom_timeout: float = setting(0.5, "Brake when odometry is older, s.", 0.01, 10, live=True)
+    sensor_timeout: float = setting(0.5, "Brake when a sensor is older, s.", 0.01, 10, live=True)
+    idle_zeros: float = setting(
+        1.0, "With no commands, send zeros this long and then nothing, s.", 0, 1e6, live=True
+    )
+    cmd_vel_in_type: str = setting("auto", "Message type of `cmd_vel`.", choices=MESSAGE_TYPES)
+    cmd_vel_out_type: str = setting("auto", "That of `cmd_vel_safe`.", choices=MESSAGE_TYPES)
+    epsilon: float = setting(
+        0.1, "At an intervention, at most this share of samples is safe.", 0.001, 0.99, live=True
+    )
+    beta: float = setting(1e-16, "The chance that epsilon does not hold.", 1e-300, 0.99, live=True)
+    samples: int = setting(
+        0, "Draws a tick. 0 takes the number from epsilon and beta.", 0, MAX_SAMPLES, live=True
+    )
+    horizon: int = setting(
+        0, "Ticks in a backup. 0 takes it from the robot's limits.", 0, MAX_HORIZON, live=True
+    )
+    sampler: str = setting("svmpc", "How backups are sampled.", choices=("svmpc", "cem"), live=True)
+    device: str = setting("auto", "Where they are sampled.", choices=("auto", "cpu", "cuda"))
+    seed: int = setting(0, "Seed of the sampler.", 0, 2**53)
+    robot: RobotSettings = RobotSettings()
+    obstacles: ObstacleSettings = ObstacleSettings()
+
+    @classmethod
+    def from_parameters(cls, values: Mapping[str, Any]) -> "Settings":
+        """From flat, dotted names. One bad value refuses them all."""
+        groups: dict[str, dict[str, Any]] = {"": {}, "robot": {}, "obstacles": {}}
+        for name, value in values.items():
+            if name not in PARAMETERS:
+                raise unknown_parameter(name, PARAMETERS)
+            group, _, key = name.rpartition(".")
+            groups[group][key] = PARAMETERS[name].checked(value)
+        robot, obstacles = RobotSettings(**groups["robot"]), ObstacleSettings(**groups["obstacles"])
+        settings = cls(**groups[""], robot=robot, obstacles=obstacles)
+        settings._check_together()
+        return settings
+
+    def parameters(self) -> dict[str, Any]:
+        return {name: reduce(getattr, name.split("."), self) for name in PARAMETERS}
+
+    def updated(self, values: Mapping[str, Any]) -> "Settings":
+        return self.from_parameters({**self.parameters(), **values})
+
+    @property
+    def scans(self) -> tuple[str, ...]:
+        others = self.cloud_topics or self.range_topics or self.map_topic or self.obstacles.circles
+        return self.scan_topics or (() if others else ("scan",))
+
+    def _check_together(self) -> None:
+        circles = self.obstacles.circles
+        if len(circles) % 3:
+            raise InputError(
+                f"obstacles.circles needs x, y, r for each, not {len(circles)} numbers"
+            )
+        if any(radius < 0 for radius in circles[2::3]):
+            raise InputError("obstacles.circles has a negative radius")
+        if self.obstacles.min_height >= self.obstacles.max_height:
+            raise InputError("obstacles.min_height must be below obstacles.max_height")
+        topics = [*self.scans, *self.cloud_topics, *self.range_topics, self.map_topic]
+        for topic in topics:
+            if topics.count(topic) > 1:
+                raise InputError(f"{topic} is in more than one of the *_topics and map_topic")
+
+
+PARAMETERS: dict[str, Parameter] = {
+    prefix + item.name: Parameter(prefix + item.name, default=item.default, **item.metadata)
+    for prefix, group in (
+        ("", Settings),
+        ("robot.", RobotSettings),
+        ("obstacles.", ObstacleSettings),
+    )
+    for item in fields(group)
+    if item.metadata
+}

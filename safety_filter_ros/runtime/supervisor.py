@@ -1,0 +1,290 @@
+"""One tick around the filter: time-outs, latency and faults. When in doubt it stops and says why."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from safety_filter_ros.core.decision import Decision
+from safety_filter_ros.core.margins import surroundings
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.robot import REST
+from safety_filter_ros.obstacles.circles import Obstacles
+from safety_filter_ros.obstacles.frames import FrameError
+from safety_filter_ros.obstacles.readings import Odometry, Reading, Transform, Twist
+from safety_filter_ros.runtime.creeping import body_speed, leads_into_unseen
+from safety_filter_ros.runtime.estimator import Estimator, Fix
+from safety_filter_ros.runtime.locator import Locator
+from safety_filter_ros.runtime.perception import Perception
+from safety_filter_ros.runtime.report import Report
+from safety_filter_ros.runtime.robot_filter import RobotFilter
+from safety_filter_ros.runtime.settings import PARAMETERS, Settings
+from safety_filter_ros.runtime.stamps import staleness
+from safety_filter_ros.runtime.warm_up import rehearse
+
+__all__ = ["Report", "Supervisor"]
+
+COMMAND, ODOMETRY = "cmd_vel", "odom"
+PAUSED_AFTER = 0.5  # s of ticks at one and the same time
+WARNING_LASTS = 5.0
+
+
+class Situation(NamedTuple):
+    """The world as it will be when this tick's command starts to act."""
+
+    fix: Fix
+    state: np.ndarray
+    obstacles: Obstacles
+
+
+class Supervisor:
+    """Feed it messages as they come and call `tick` at the control rate. No input makes it raise.
+
+    With `real_time` false a slow tick is no fault, so that runs repeat exactly.
+    """
+
+    def __init__(self, settings: Settings, real_time: bool = True) -> None:
+        torch.set_num_threads(1)  # a tick's tensors are too small to share out
+        self.settings, self._real_time = settings, real_time
+        self.filter = RobotFilter(settings)
+        self.footprint = self.filter.model.footprint
+        self._estimator = Estimator(self.filter.model, settings.robot.latency)
+        self._locator = Locator(self._estimator, settings.base_frame)
+        self._perception = Perception(settings, self._locator)
+        self._output: Twist | None = None
+        self._now = -math.inf
+        self._ticked, self._repeats = -math.inf, 0
+        self.reset()
+
+    def warm_up(self) -> None:
+        """Compile everything that a tick can need, so that no tick waits for it."""
+        rehearse(lambda settings: Supervisor(settings, real_time=False), self.settings)
+        self.filter.warm_up()
+
+    def reset(self) -> None:
+        """Drop all that is remembered, except static transforms and the map."""
+        self._locator.clear()
+        self._forget_places()
+        self._command: Twist | None = None
+        self._command_time: float | None = None
+        self._rejected: dict[str, str] = {}
+        self._notices: dict[str, tuple[str, float]] = {}
+        self._idle_since: float | None = None
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Raises InputError, and changes nothing, unless all the changes can be made."""
+        old = self.settings.parameters()
+        for name, value in settings.parameters().items():
+            if value != old[name] and not PARAMETERS[name].live:
+                raise InputError(f"{name} cannot change while running: restart the node")
+        if settings.scans != self.settings.scans:
+            raise InputError("obstacles.circles would switch `scan` on or off: restart the node")
+        if not self.filter.suits(settings):
+            renewed = RobotFilter(settings)
+            renewed.warm_up()
+            renewed.backup, self.filter = self.filter.backup, renewed
+        self.settings = settings
+        self._estimator.robot, self._estimator.latency = self.filter.model, settings.robot.latency
+        self._perception.configure(settings)
+
+    def command(self, twist: Twist, now: float) -> None:
+        self._advance(now)
+        forward, sideways, turn = map(float, twist)
+        if not all(map(math.isfinite, (forward, sideways, turn))):
+            return self.reject(COMMAND, "a value is not finite", now)
+        self._command, self._command_time = (forward, sideways, turn), now
+        self._rejected.pop(COMMAND, None)
+
+    def odometry(self, reading: Odometry, now: float) -> None:
+        self._advance(now)
+        try:
+            continuous = self._locator.odometry(reading, now)
+        except (InputError, FrameError) as error:
+            return self.reject(ODOMETRY, str(error), now)
+        self._rejected.pop(ODOMETRY, None)
+        if not continuous:
+            self._forget_places()
+            self._notices[ODOMETRY] = ("the odometry jumped, so obstacles were forgotten", now)
+
+    def sense(self, topic: str, reading: Reading, now: float) -> None:
+        self._advance(now)
+        try:
+            self._perception.sense(topic, reading, now)
+        except Exception as error:  # whatever a driver sent, the answer is to stop
+            self.reject(topic, _describe(error), now)
+
+    def transform(self, transform: Transform, static: bool) -> None:
+        try:
+            self._locator.frames.add(transform, static)
+        except InputError as error:
+            self._notices["/tf"] = (str(error), self._now)
+
+    def reject(self, topic: str, why: str, now: float) -> None:
+        """A message was unusable: a fault until the next good one on that topic."""
+        self._advance(now)
+        if topic == COMMAND:
+            self._command_time = now
+        if topic in (COMMAND, ODOMETRY):
+            self._rejected[topic] = f"{topic}: {why}"
+        elif not self._perception.reject(topic, why):
+            self._notices[topic] = (f"{topic}: {why}", now)
+
+    def sent(self, twist: Twist | None, now: float) -> None:
+        """What the base was given at `now`. Needed only when that was not the tick's command."""
+        self._estimator.sent(twist, now)
+
+    def tick(self, now: float) -> Report:
+        began = time.perf_counter()
+        try:
+            report = self._tick(now, began)
+        except Exception as error:
+            report = Report("fault", f"the tick failed: {_describe(error)}", REST)
+        self._output = report.command
+        self.sent(report.command, now)
+        report.frame = self._locator.odom_frame
+        report.warnings += self._warnings(now)
+        report.tick_time = time.perf_counter() - began
+        return report
+
+    def _tick(self, now: float, began: float) -> Report:
+        self._advance(now)
+        self._repeats = self._repeats + 1 if now == self._ticked else 0
+        self._ticked = now
+        if self._repeats > PAUSED_AFTER * self.settings.control_rate:
+            self.reset()
+            return Report("fault", "the clock is paused", REST)
+        situation, problems = self._look(now)
+        silence = staleness(COMMAND, self._command_time, now, self.settings.command_timeout)
+        if silence:
+            report = self._idle(situation, silence, problems, now)
+        else:
+            self._idle_since = None
+            report = self._drive(situation, problems, began)
+        if situation is not None:
+            self._describe_world(report, situation, now)
+        return report
+
+    def _look(self, now: float) -> tuple[Situation | None, list[str]]:
+        latest, settings = self._estimator.latest, self.settings
+        stamp = None if latest is None else latest.time
+        problem = self._rejected.get(ODOMETRY) or staleness(
+            ODOMETRY, stamp, now, settings.odom_timeout
+        )
+        problems = [problem] if problem else []
+        # Dead reckoning carries a stop through; after that there is nothing left to know.
+        blind_after = settings.odom_timeout + self.filter.horizon * self.filter.model.dt
+        fix = self._estimator.at(now + settings.robot.latency)
+        if fix is None or stamp is None or now - stamp > blind_after:
+            return None, problems
+        obstacles, more = self._perception.gather(fix.pose, now)
+        state = self.filter.model.join_state(fix.pose, fix.motion)
+        return Situation(fix, state, obstacles), problems + more
+
+    def _idle(
+        self, situation: Situation | None, silence: str, problems: list[str], now: float
+    ) -> Report:
+        if self._output not in (None, REST):
+            return self._halt(situation, "; ".join([silence, *problems]))
+        if self._idle_since is None:
+            self._idle_since = now
+        # Silence lets a multiplexer hand the base to someone else.
+        zeros = self._output is not None and now - self._idle_since < self.settings.idle_zeros
+        reason = "; ".join([silence, *problems])
+        return Report("idle", reason, REST if zeros else None, warnings=tuple(problems))
+
+    def _drive(self, situation: Situation | None, problems: list[str], began: float) -> Report:
+        if COMMAND in self._rejected or self._command is None:
+            return self._halt(situation, "; ".join([self._rejected[COMMAND], *problems]))
+        if not self.settings.enabled:
+            return Report("pass", "the filter is disabled", self._command)
+        if problems or situation is None:
+            return self._halt(situation, "; ".join(problems) or "no usable odometry")
+        backup = self.filter.backup
+        try:
+            report = self._filtered(situation, self._command)
+            seconds = time.perf_counter() - began
+            if not self._real_time or seconds <= self.filter.model.dt:
+                return report
+            why = f"the tick overran: it took {seconds * 1e3:.0f} ms"
+        except Exception as error:
+            why = f"the sampler failed: {_describe(error)}"
+        self.filter.backup = backup
+        return self._halt(situation, why)
+
+    def _filtered(self, situation: Situation, command: Twist) -> Report:
+        robot, creep = self.filter.model, self.settings.creep_speed
+        fix, state, obstacles = situation
+        notes = []
+        if command[1] and 1 not in robot.command_slots:
+            command = (command[0], 0.0, command[2])
+            notes.append("linear.y was zeroed: this base cannot move sideways")
+        step, bounded = self.filter.step, robot.bound(command)
+        slow = body_speed(self.footprint, robot.twist(fix.motion)) <= 1.5 * creep + 0.05
+        if (
+            creep
+            and slow
+            and leads_into_unseen(
+                self.footprint, fix.pose, bounded, obstacles, self.settings.margin
+            )
+        ):
+            step, speed = self.filter.creep, body_speed(self.footprint, bounded)
+            if speed > creep:
+                command = _scaled(bounded, creep / speed)
+                notes.append("creeping: no sensor has seen the space ahead")
+        decision = step(state, [command[slot] for slot in robot.command_slots], obstacles)
+        status = "limited" if notes and decision.status == "pass" else decision.status
+        reason = "; ".join(filter(None, [decision.reason, *notes]))
+        return Report(status, reason, self._twist(decision), decision)
+
+    def _halt(self, situation: Situation | None, why: str) -> Report:
+        previous, law = self._output, self.filter.model.law
+        if situation is None or previous is None or previous == REST:
+            return Report("fault", why, REST)
+        decision = self.filter.halt(situation.state, situation.obstacles, why)
+        twist = self._twist(decision)
+        # Each command is slower than the last, so it reaches zero whatever the odometry says.
+        speed, before = math.hypot(*twist[:2]), math.hypot(*previous[:2])
+        if speed:
+            share = (
+                before - 0.5 * (1 - self.settings.braking_reserve) * law.max_decel * law.dt
+            ) / speed
+        else:
+            share = 0.9 * abs(previous[2] / twist[2]) if abs(twist[2]) > 0.02 else 0.0
+        return Report(decision.status, decision.reason, _scaled(twist, share), decision)
+
+    def _twist(self, decision: Decision) -> Twist:
+        return self.filter.model.command_of(decision.control)
+
+    def _describe_world(self, report: Report, situation: Situation, now: float) -> None:
+        here, obstacles = self._estimator.at(now) or situation.fix, situation.obstacles
+        report.pose = here.pose
+        report.clearance = surroundings(self.footprint, here.pose, obstacles, 0.0, 0.0).clearance
+        report.points, report.tracks = obstacles.discs[:, :2], obstacles.moving[:, :5]
+
+    def _warnings(self, now: float) -> tuple[str, ...]:
+        found = [text for text, since in self._notices.values() if now - since < WARNING_LASTS]
+        if not self.settings.enabled:
+            found.append("the filter is disabled: commands pass unchecked")
+        braking = self._estimator.braking.warning
+        return (*found, braking) if braking else tuple(found)
+
+    def _advance(self, now: float) -> None:
+        if now < self._now - 1e-3:
+            self.reset()
+            self._notices["clock"] = ("the clock jumped back, so everything was forgotten", now)
+        self._now = now
+
+    def _forget_places(self) -> None:
+        self._perception.clear()
+        self.filter.reset()
+
+
+def _scaled(twist: Twist, share: float) -> Twist:
+    share = min(share, 1.0)
+    return (twist[0] * share, twist[1] * share, twist[2] * share) if share > 0 else REST
+
+
+def _describe(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
