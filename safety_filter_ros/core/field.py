@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_filter_ros.core.verifier import Geometry
-from safety_filter_ros.jit import inlined, vectorised
+from safety_filter_ros.jit import compiled, inlined
+from safety_filter_ros.models.arithmetic import Value, least
 
 CELLS = 96  # a side
 MAX_CHECKS = 64  # listed discs x probes; beyond it a field is cheaper
@@ -49,38 +50,44 @@ class Sketcher:
         return Sketch(self._probes, listed, moving, self._field, half_side)
 
 
+@compiled
+def _sweep(planes: np.ndarray, across: np.ndarray, along_x: bool) -> None:
+    """Offer each cell the discs of its three neighbours in the row before; then back again."""
+    source = np.full((3, CELLS + 2), FAR, np.float32)
+    row = np.empty(4 * CELLS, np.float32)
+    for turn in range(2 * CELLS - 1):
+        index = min(turn, 2 * CELLS - 2 - turn)
+        for plane in range(4):
+            for cell in range(CELLS):
+                row[plane * CELLS + cell] = planes[plane, index, cell]
+        for shift in range(3):
+            xs, ys, keeps = source[0, shift:], source[1, shift:], source[2, shift:]
+            alongs, asides = (xs, ys) if along_x else (ys, xs)
+            level = across[index]
+            for cell in range(CELLS):
+                along, aside, keep = alongs[cell] - level, asides[cell] - across[cell], keeps[cell]
+                room = math.sqrt(along * along + aside * aside) - keep
+                # A blend, since the compiler turns a choice into masked stores, which are slow.
+                gain = np.float32(room < row[3 * CELLS + cell])
+                stay = np.float32(1) - gain
+                row[cell] = _blend(gain, xs[cell], stay, row[cell])
+                row[CELLS + cell] = _blend(gain, ys[cell], stay, row[CELLS + cell])
+                row[2 * CELLS + cell] = _blend(gain, keep, stay, row[2 * CELLS + cell])
+                row[3 * CELLS + cell] = least(room, row[3 * CELLS + cell])
+        for plane in range(4):
+            for cell in range(CELLS):
+                planes[plane, index, cell] = row[plane * CELLS + cell]
+        for plane in range(3):
+            for cell in range(CELLS):
+                source[plane, cell + 1] = row[plane * CELLS + cell]
+
+
 @inlined
-def _adopt(
-    planes: np.ndarray, row: int, source: int, shift: int, across: np.ndarray, flip: bool
-) -> None:
-    """Offer each cell of `row` the disc of a neighbour in row `source`."""
-    size = CELLS * CELLS
-    start = max(0, -shift)
-    here, there = np.uint64(row * CELLS + start), np.uint64(source * CELLS + start + shift)
-    one, two, three = np.uint64(size), np.uint64(2 * size), np.uint64(3 * size)
-    along = across[row]
-    for step in range(CELLS - abs(shift)):
-        cell, other = here + np.uint64(step), there + np.uint64(step)
-        x, y, keep = planes[other], planes[one + other], planes[two + other]
-        aside = across[np.uint64(start + step)]
-        dx, dy = (x - aside, y - along) if flip else (x - along, y - aside)
-        room = math.sqrt(dx * dx + dy * dy) - keep
-        if room < planes[three + cell]:
-            planes[cell], planes[one + cell], planes[two + cell] = x, y, keep
-            planes[three + cell] = room
+def _blend(gain: Value, new: Value, stay: Value, old: Value) -> Value:
+    return gain * new + stay * old
 
 
-@vectorised
-def _sweep(planes: np.ndarray, across: np.ndarray, flip: bool) -> None:
-    for row in range(1, CELLS):
-        for shift in (-1, 0, 1):
-            _adopt(planes, row, row - 1, shift, across, flip)
-    for row in range(CELLS - 2, -1, -1):
-        for shift in (-1, 0, 1):
-            _adopt(planes, row, row + 1, shift, across, flip)
-
-
-@vectorised
+@compiled
 def _fill(planes: np.ndarray, discs: np.ndarray, half_side: float) -> None:
     """Seed each disc's cell, then sweep along x and along y. The result is planes[1], by (y, x)."""
     scale = CELLS / (2 * half_side)
@@ -95,9 +102,9 @@ def _fill(planes: np.ndarray, discs: np.ndarray, half_side: float) -> None:
         if room < seeds[3, row, column]:
             seeds[0, row, column], seeds[1, row, column] = x, y
             seeds[2, row, column], seeds[3, row, column] = keep, room
-    _sweep(seeds.reshape(-1), across, False)
+    _sweep(seeds, across, True)
     for plane in range(4):
         for row in range(CELLS):
             for column in range(CELLS):
                 planes[1, plane, row, column] = seeds[plane, column, row]
-    _sweep(planes[1].reshape(-1), across, True)
+    _sweep(planes[1], across, False)

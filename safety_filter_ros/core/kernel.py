@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from safety_filter_ros.core.field import CELLS, Sketch
+from safety_filter_ros.core.field import CELLS, FAR, Sketch
 from safety_filter_ros.core.plans import Style, throttle, time_left
 from safety_filter_ros.core.verifier import AT_REST
 from safety_filter_ros.jit import inlined, vectorised
@@ -53,11 +53,7 @@ def _levels(rows: np.ndarray, count: int, sketch: Sketch, time: float) -> None:
         for i in range(count):
             rows[PROBE_X + i] = rows[X + i] + rows[COS + i] * ahead - rows[SIN + i] * aside
             rows[PROBE_Y + i] = rows[Y + i] + rows[SIN + i] * ahead + rows[COS + i] * aside
-        for disc in range(len(discs)):
-            x, y, keep = discs[disc, 0], discs[disc, 1], discs[disc, 2] + radius
-            for i in range(count):
-                dx, dy = rows[PROBE_X + i] - x, rows[PROBE_Y + i] - y
-                rows[LEVEL + i] = least(rows[LEVEL + i], math.sqrt(dx * dx + dy * dy) - keep)
+        _listed_levels(rows, count, discs, radius)
         for disc in range(len(moving)):
             x = np.float32(moving[disc, 0] + moving[disc, 3] * time)
             y = np.float32(moving[disc, 1] + moving[disc, 4] * time)
@@ -68,6 +64,34 @@ def _levels(rows: np.ndarray, count: int, sketch: Sketch, time: float) -> None:
                 rows[LEVEL + i] = least(rows[LEVEL + i], room)
         if sketch.half_side > 0:
             _field_levels(rows, count, field, sketch.half_side, radius)
+
+
+@inlined
+def _listed_levels(rows: np.ndarray, count: int, discs: np.ndarray, radius: float) -> None:
+    """Square roots are slow, so a run of equal discs shares one. Discs go by in threes."""
+    disc = 0
+    while disc < len(discs):
+        keep, end = discs[disc, 2], disc + 1
+        while end < len(discs) and discs[end, 2] == keep:
+            end += 1
+        for i in range(count):
+            rows[ROOM + i] = FAR
+        for a in range(disc, end, 3):
+            b, c = min(a + 1, end - 1), min(a + 2, end - 1)
+            ax, ay, bx, by = discs[a, 0], discs[a, 1], discs[b, 0], discs[b, 1]
+            cx, cy = discs[c, 0], discs[c, 1]
+            for i in range(count):
+                x, y = rows[PROBE_X + i], rows[PROBE_Y + i]
+                square = least(_square(x - ax, y - ay), _square(x - bx, y - by))
+                rows[ROOM + i] = least(least(square, _square(x - cx, y - cy)), rows[ROOM + i])
+        for i in range(count):
+            rows[LEVEL + i] = least(rows[LEVEL + i], math.sqrt(rows[ROOM + i]) - (keep + radius))
+        disc = end
+
+
+@inlined
+def _square(dx: float, dy: float) -> float:
+    return dx * dx + dy * dy
 
 
 @inlined

@@ -7,6 +7,7 @@ the horizon. With `knots=None` there is one a step. Nothing here reads a value b
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import torch
@@ -32,21 +33,30 @@ class Mixture(NamedTuple):
         return draws.add_(noise, alpha=self.sigma)
 
 
+@cache
+def _pair_table(size: int, device: torch.device) -> Tensor:
+    """For each two particles, their place among `pdist`'s results."""
+    rows, columns = torch.triu_indices(size, size, 1)
+    table = torch.zeros(size, size, dtype=torch.long)
+    table[rows, columns] = table[columns, rows] = torch.arange(len(rows))
+    return table.to(device)
+
+
 def stein_step(particles: Tensor, gradients: Tensor, step_size: float) -> Tensor:
-    """Lines 6 and 7 of Algorithm 2: SVGD with the RBF kernel and the median bandwidth."""
+    """Lines 6 and 7 of Algorithm 2: SVGD with the RBF kernel and the median bandwidth.
+
+    On tensors this small each call costs more than its arithmetic, so there are few of them.
+    """
     size = particles.shape[0]
-    apart = particles.unsqueeze(1) - particles
-    squares = apart.mul_(apart).sum(2)
-    # The diagonal's zeros sort first, so this is the median over pairs.
-    median = squares.view(-1).kthvalue(size * (size + 1) // 2).values.clamp_min_(1e-12)
-    decay = -math.log(size) / median  # minus one over the bandwidth
-    kernel = squares.mul_(decay).exp_()
-    pull = torch.addcmul(gradients, particles, decay, value=2.0)
-    push = kernel.sum(1, keepdim=True).mul_(decay)
-    step = step_size / size
-    return torch.addmm(particles, kernel, pull, alpha=step).addcmul_(
-        particles, push, value=-2 * step
-    )
+    squares = torch.pdist(particles)
+    median = squares.mul_(squares).median().clamp_min_(1e-12)
+    sharpness = math.log(size)  # the bandwidth is median / sharpness
+    likeness = squares.div_(median).mul_(-sharpness).exp_()
+    kernel = likeness.take(_pair_table(size, particles.device)).fill_diagonal_(1.0)
+    spread = particles / median
+    pull = torch.add(gradients, spread, alpha=-2 * sharpness)
+    moved = torch.addmm(particles, kernel, pull, alpha=step_size / size)
+    return moved.addcmul_(spread, kernel.sum(1, True), value=2 * sharpness * step_size / size)
 
 
 @dataclass(frozen=True)
@@ -79,10 +89,11 @@ class SVMPC:
         particles = noise[:size] * self.prior_sigma  # line 1
         rounds = noise[size:].view(self.iterations, size, self.perturbations, dimension)
         for nudges in rounds.unbind():
-            trials = torch.add(particles.unsqueeze(1), nudges, alpha=self.sigma)
+            centres = particles.unsqueeze(1)
+            trials = torch.add(centres, nudges, alpha=self.sigma)
             scores = costs(trials.view(-1, dimension)).view(size, 1, -1).mul_(-self.alpha)
             gradients = torch.baddbmm(  # line 4: the prior's, plus the likelihood's
-                particles.unsqueeze(1),
+                centres,
                 scores.softmax(2),
                 nudges,
                 beta=-(self.prior_sigma**-2),

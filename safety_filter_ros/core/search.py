@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from safety_filter_ros import jit
+from safety_filter_ros.core.noise import DeviceNoise, HostNoise
 from safety_filter_ros.core.samplers import Costs, Mixture, Sampler
 
 
@@ -21,17 +23,19 @@ class Search:
         self, sampler: Sampler, samples: int, dimension: int, device: torch.device, seed: int
     ) -> None:
         self.sampler, self.samples, self.device = sampler, samples, device
-        self.generator = None if device.type == "meta" else torch.Generator(device)
+        self._source = (HostNoise if device.type == "cpu" and jit.AVAILABLE else DeviceNoise)(
+            device
+        )
+        self.generator = self._source.generator
         self._noise = torch.empty(sampler.noise_rows + samples, dimension, device=device)
         self.seed(seed)
 
     def seed(self, seed: int) -> None:
-        if self.generator is not None:
-            self.generator.manual_seed(seed)
+        self._source.seed(seed)
 
     def propose(self, costs: Costs) -> tuple[Mixture, Tensor, Tensor]:
         """The device's part of a tick: the distribution, N draws from it, and their costs."""
-        noise = self._noise.normal_(generator=self.generator)
+        noise = self._source.fill(self._noise)
         mixture = self.sampler.fit(costs, noise[self.samples :])
         samples = mixture.draw(noise[: self.samples], self.generator)
         return mixture, samples, costs(samples)
@@ -58,6 +62,6 @@ class Search:
         safe = 0
         for begin in range(0, draws, 8192):
             noise = self._noise.new_empty(min(8192, draws - begin), self._noise.shape[1])
-            samples = mixture.draw(noise.normal_(generator=self.generator), self.generator)
+            samples = mixture.draw(self._source.fill(noise), self.generator)
             safe += int((costs(samples) < 0).sum())
         return safe / draws
