@@ -4,6 +4,7 @@ import pytest
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.parameter_files import load_parameters, load_preset, preset_names
+from safety_filter_ros.runtime.settings import Settings
 
 
 @pytest.fixture
@@ -89,12 +90,18 @@ def test_a_bad_file_is_refused_in_one_line(load, text, cause):
         load(text)
 
 
+def test_a_section_may_be_optional(tmp_path):
+    (tmp_path / "a.yaml").write_text(section("planner", "seed: 1"))
+    assert load_parameters(tmp_path / "a.yaml", "planner") == {"seed": 1}
+    assert load_parameters(tmp_path / "a.yaml", "simulator", required=False) == {}
+
+
 def test_an_unknown_preset_lists_the_known_ones():
     with pytest.raises(InputError, match="jackal"):
         load_preset("../jackal")
 
 
 @pytest.mark.parametrize("name", preset_names())
-def test_presets_brake_more_gently_than_they_speed_up(name):
-    preset = load_preset(name)
-    assert 0.0 < preset["robot.max_decel"] < preset["robot.max_accel"]
+def test_presets_are_valid_and_brake_more_gently_than_they_speed_up(name):
+    robot = Settings.from_parameters(load_preset(name)).robot
+    assert robot.max_decel < robot.max_accel

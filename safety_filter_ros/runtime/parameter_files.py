@@ -12,7 +12,7 @@ from safety_filter_ros.resources import config_folder
 from safety_filter_ros.textfile import read_text
 
 _SECTION = "ros__parameters"
-_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _MAX_DEPTH = 32
 # ROS reads plain scalars by its own rules, not YAML 1.1's: `1e-16` is a number, `1_000` is not.
 _TRUE = re.compile(r"y|Y|yes|Yes|YES|true|True|TRUE|on|On|ON")
@@ -39,15 +39,18 @@ def load_preset(name: str) -> dict[str, Any]:
     return load_parameters(preset_path(name))
 
 
-def load_parameters(path: Path | str, node: str = "safety_filter") -> dict[str, Any]:
+def load_parameters(
+    path: Path | str, node: str = "safety_filter", required: bool = True
+) -> dict[str, Any]:
     """The file's parameters for `node`, in whatever namespace, under flat dotted names.
 
     Sections apply in the file's order, so a later one overrides an earlier one.
+    Unless it is `required`, a file with no section for the node gives no parameters.
     """
     text = read_text(Path(path))
     try:
         _check_structure(text)
-        return _parameters_of(node, yaml.compose(text, Loader=yaml.SafeLoader))
+        return _parameters_of(node, yaml.compose(text, Loader=yaml.SafeLoader), required)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{path}: {line}not valid YAML: {error.problem}") from None
@@ -66,12 +69,12 @@ def _check_structure(text: str) -> None:
             raise _error_at(event, f"nested more than {_MAX_DEPTH} deep")
 
 
-def _parameters_of(node: str, root: yaml.Node | None) -> dict[str, Any]:
+def _parameters_of(node: str, root: yaml.Node | None, required: bool) -> dict[str, Any]:
     if root is None:
         raise InputError("the file is empty")
     sections = list(_sections(root, ""))
     ours = [(key, body) for key, body in sections if key.split("/")[-1] in (node, "*", "**")]
-    if not ours:
+    if required and not ours:
         found = ", ".join(key for key, _ in sections) or "none"
         raise InputError(f"no section for the node '{node}' or '/**' (found: {found})")
 
@@ -85,7 +88,7 @@ def _parameters_of(node: str, root: yaml.Node | None) -> dict[str, Any]:
         name: value
         for _, body in ours
         for name, value in _flatten(body, "")
-        if name.split(".")[0] not in _OWNED_BY_ROS
+        if name.split(".")[0] not in OWNED_BY_ROS
     }
 
 
