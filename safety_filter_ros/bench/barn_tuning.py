@@ -18,16 +18,16 @@ CHOICES: dict[str, dict[str, list[float]]] = {
         "padding": [0.0, 0.01, 0.03, 0.06],
     },
     "cbf": {
-        "rate": [1.0, 2.0, 4.0, 8.0],
-        "braking_share": [0.5, 1.0, 4.0],
+        "rate": [0.5, 1.0, 2.0, 4.0, 8.0],
+        "braking_share": [0.25, 0.5, 1.0, 4.0],
         "lookahead": [0.0, 0.05, 0.1, 0.2, 0.4],
         "roundness": [0.0, 0.5, 1.0],
         "padding": [0.0, 0.01, 0.03, 0.06],
-        "turn_weight": [0.001, 0.01, 0.1, 1.0],
+        "turn_weight": [0.0001, 0.001, 0.01, 0.1, 1.0],
     },
 }
 # The settings still in the race, and the share of the worlds that they have then been run on.
-ROUNDS = ((64, 0.16), (20, 0.4), (6, 1.0))
+ROUNDS = ((128, 0.16), (32, 0.4), (8, 1.0))
 
 
 def tune(setup: str, method: str, worlds: list[Path], workers: int | None) -> dict[str, Any]:
