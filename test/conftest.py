@@ -3,6 +3,35 @@ from pathlib import Path
 
 import pytest
 
+from safety_filter_ros.isolation import private_environment
+from safety_filter_ros.processes import missing_ros
+
+# Also under a bare `pytest` or `colcon test`, no test may reach a robot.
+_private = private_environment() | {"ROS_PYTHON_CHECK_FIELDS": "1"}
+os.environ.clear()
+os.environ.update(_private)
+
+
+class _NeedsRos(pytest.Module):
+    def collect(self):
+        pytest.skip(f"{missing_ros()} is not installed")
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    if module_path.name.startswith("test_ros_") and missing_ros():
+        return _NeedsRos.from_parent(parent, path=module_path)
+    return None
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    from ros_rig import Lab
+
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
+    lab = Lab(tmp_path)
+    yield lab
+    lab.close()
+
 
 @pytest.fixture(scope="session")
 def data():

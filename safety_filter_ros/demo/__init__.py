@@ -1,0 +1,1 @@
+"""The demo: a goal-seeker that ignores obstacles, behind the filter."""

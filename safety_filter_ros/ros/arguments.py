@@ -1,0 +1,90 @@
+"""Rewrites `--params-file` and `-p` arguments into what ROS's own strict parser takes.
+
+ROS refuses a list such as [2, 0, 0.5] and a file with a byte-order mark. It also ignores a file
+whose section names another node or namespace, which would leave a robot on the default limits.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import yaml
+
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.textfile import MAX_YAML_BYTES, read_text
+
+_SECTION = "ros__parameters"
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_INTEGER = re.compile(r"[-+]?\d+")
+
+
+@dataclass(frozen=True)
+class ParamsFile:
+    """Each section of the copy holds a parameter named as the copy, which shows if it applied."""
+
+    original: str
+    copy: Path
+    nodes: set[str]  # the names that it has sections for, without their namespaces
+
+
+def rewrite(arguments: Sequence[str], folder: Path) -> tuple[list[str], list[ParamsFile]]:
+    rewritten, files = list(arguments), []
+    for index, (flag, value) in enumerate(pairwise(arguments), start=1):
+        if flag == "--params-file":
+            files.append(_copy(value, folder / f"_file_{index}_"))
+            rewritten[index] = str(files[-1].copy)
+        elif flag in ("-p", "--param") and (match := re.fullmatch(r"(.+:=)\[(.*)\]", value)):
+            items = _alike([item.strip() for item in match[2].split(",")])
+            rewritten[index] = f"{match[1]}[{', '.join(items)}]"
+    return rewritten, files
+
+
+def _copy(path: str, copy: Path) -> ParamsFile:
+    try:
+        events = list(yaml.parse(read_text(path, MAX_YAML_BYTES), yaml.SafeLoader))
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise InputError(f"{path}: {line}not valid YAML: {error.problem}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
+    _even_out_lists(events, path)
+    text = yaml.emit(_marked(events, copy.name), width=MAX_YAML_BYTES, allow_unicode=True)
+    copy.write_text(text, encoding="utf-8")
+    words = [event.value for event in events if isinstance(event, yaml.ScalarEvent)]
+    nodes = {name.rpartition("/")[2] for name, key in pairwise(words) if key == _SECTION}
+    return ParamsFile(path, copy, nodes)
+
+
+def _even_out_lists(events: list[yaml.Event], path: str) -> None:
+    items: list[yaml.ScalarEvent] | None = None
+    for event in events:
+        if isinstance(event, yaml.CollectionStartEvent) and items is not None:
+            line = event.start_mark.line + 1 if event.start_mark else 0
+            cause = "ROS 2 takes no nested lists; put a footprint in quotes"
+            raise InputError(f"{path}: line {line}: {cause}")
+        if isinstance(event, yaml.SequenceStartEvent):
+            items = []
+        elif isinstance(event, yaml.ScalarEvent) and items is not None:
+            items.append(event)
+        elif isinstance(event, yaml.SequenceEndEvent) and items is not None:
+            for item, value in zip(items, _alike([item.value for item in items]), strict=True):
+                item.value = value
+            items = None
+
+
+def _alike(items: list[str]) -> list[str]:
+    """Numbers that mix whole and fractional ones, all written as fractional."""
+    if not all(map(_NUMBER.fullmatch, items)) or all(map(_INTEGER.fullmatch, items)):
+        return items
+    return [f"{item}.0" if _INTEGER.fullmatch(item) else item for item in items]
+
+
+def _marked(events: list[yaml.Event], mark: str) -> Iterator[yaml.Event]:
+    previous = None
+    for event in events:
+        yield event
+        if previous == _SECTION and isinstance(event, yaml.MappingStartEvent):
+            yield from (yaml.ScalarEvent(None, None, (True, True), text) for text in (mark, "true"))
+        previous = getattr(event, "value", None)

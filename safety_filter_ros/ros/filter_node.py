@@ -1,0 +1,195 @@
+"""The safety filter as a lifecycle node. What is safe is the Supervisor's to decide."""
+
+import sys
+import time
+from typing import TYPE_CHECKING, Any
+
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, State, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from std_srvs.srv import SetBool
+
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.obstacles.readings import Twist
+from safety_filter_ros.ros import process
+from safety_filter_ros.ros.pacing import Pacer
+from safety_filter_ros.ros.parameters import declare
+from safety_filter_ros.ros.status import Status
+from safety_filter_ros.ros.view import View
+from safety_filter_ros.ros.wiring import STOP, Wiring
+from safety_filter_ros.runtime.settings import PARAMETERS, Settings
+
+if TYPE_CHECKING:
+    from safety_filter_ros.runtime.report import Report
+
+WATCH_PERIOD = 0.1  # s of wall time, as are the next two
+DIAGNOSTICS_PERIOD = 1.0
+CLOCK_PATIENCE = 0.3
+_FIGURES = ("clearance", "safe_samples", "epsilon", "tick_time")
+
+
+class FilterNode(LifecycleNode):
+    def start(self, given: dict[str, Any]) -> None:
+        self._settings = Settings.from_parameters(given)
+        for name, value in self._settings.parameters().items():
+            declare(self, name, value, PARAMETERS[name].description)
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.create_service(SetBool, "~/enable", self._on_enable)
+        self._guard_transitions()
+        self._status, self._view = Status(self), View(self)
+        self._wiring: Wiring | None = None
+        self._active = self._paused = False
+        self._clock_read, self._clock_moved = process.seconds(self), time.monotonic()
+
+        # In a group of their own, so that no failed service call can hold them up.
+        group, wall = ReentrantCallbackGroup(), Clock(clock_type=ClockType.STEADY_TIME)
+        self._timer = self.create_timer(1.0, self._on_timer, group)
+        self.create_timer(WATCH_PERIOD, self._watch, group, wall)
+        self.create_timer(DIAGNOSTICS_PERIOD, self._status.diagnose, group, wall)
+        if self._settings.autostart:
+            self._configure()  # here an InputError ends the process; a transition would hide it
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def destroy_node(self) -> None:
+        self._deactivate()
+        super().destroy_node()
+
+    def on_configure(self, state: State) -> TransitionCallbackReturn:
+        try:
+            self._configure()
+        except Exception as error:
+            self.get_logger().error(f"cannot configure: {error}")
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: State) -> TransitionCallbackReturn:
+        self._pacer = Pacer(1.0 / self._settings.control_rate)
+        self._active = True
+        self._schedule(process.seconds(self))
+        robot = self._settings.robot
+        self.get_logger().info(
+            f"active: {robot.model}, {robot.footprint or f'radius {robot.radius:g} m'}, "
+            f"up to {robot.max_speed:g} m/s, braking at {robot.max_decel:g} m/s^2"
+        )
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: State) -> TransitionCallbackReturn:
+        self._deactivate()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: State) -> TransitionCallbackReturn:
+        self._deactivate()
+        if self._wiring is not None:
+            self._wiring.close()
+            self._wiring = None
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def _guard_transitions(self) -> None:
+        """rclpy raises, and never answers, when asked for a transition that is not open."""
+        change_state = self._service_change_state.callback
+
+        def guarded(request: ChangeState.Request, response: ChangeState.Response) -> Any:
+            try:
+                return change_state(request, response)
+            except RuntimeError:
+                return ChangeState.Response(success=False)
+
+        self._service_change_state.callback = guarded
+
+    def _configure(self) -> None:
+        # Loading torch takes seconds. By now a signal ends us cleanly, and a typo has been refused.
+        from safety_filter_ros.runtime.supervisor import Supervisor
+
+        if self._wiring is None:
+            self._supervisor = Supervisor(self._settings)
+            self._supervisor.warm_up()
+            self._wiring = Wiring(self, self._settings, self._supervisor, self._on_command)
+
+    def _deactivate(self) -> None:
+        if self._active and self._wiring is not None:
+            self._active = False
+            self._wiring.stop()
+            self._supervisor.reset()
+
+    def _on_command(self, twist: Twist) -> None:
+        if self._active and not self._paused:
+            now = process.seconds(self)
+            self._supervisor.command(twist, now)
+            if self._pacer.command(now):
+                self._tick(now)
+            else:
+                self._schedule(now)
+
+    def _on_timer(self) -> None:
+        if self._active and not self._paused:
+            self._tick(process.seconds(self))
+
+    def _tick(self, now: float) -> None:
+        assert self._wiring is not None
+        report = self._supervisor.tick(now)
+        if report.command is not None:
+            self._wiring.send(report.command)
+        # The command is on its way, so nothing below delays it.
+        self._pacer.ticked(now)
+        self._schedule(process.seconds(self))
+        self._publish(report.state, report.reason, report.intervening, report)
+        self._view.show(report, self._supervisor.footprint.outline())
+
+    def _schedule(self, now: float) -> None:
+        self._timer.timer_period_ns = round(1e9 * max(self._pacer.due - now, 1e-4))
+        self._timer.reset()
+
+    def _watch(self) -> None:
+        """Runs on wall time, since a simulated clock may stand still."""
+        if self._wiring is not None:
+            self._wiring.refresh()
+        now, wall = process.seconds(self), time.monotonic()
+        if now != self._clock_read:
+            self._clock_read, self._clock_moved = now, wall
+        was_paused, self._paused = self._paused, wall - self._clock_moved > CLOCK_PATIENCE
+        if not self._active or self._wiring is None:
+            self._publish("idle", "the node is not active", False)
+        elif self._paused:
+            if not was_paused:
+                self._wiring.send(STOP)
+                self._supervisor.reset()
+            self._publish("fault", "the clock stands still: check /clock and use_sim_time", True)
+
+    def _publish(
+        self, state: str, reason: str, intervening: bool, report: "Report | None" = None
+    ) -> None:
+        warnings = [*getattr(report, "warnings", ()), *getattr(self._wiring, "warnings", ())]
+        values = {name: getattr(report, name, None) for name in _FIGURES}
+        values |= {"enabled": self._settings.enabled, "active": self._active}
+        self._status.publish(state, reason, intervening, warnings, values)
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {item.name: item.value for item in parameters if item.name in PARAMETERS}
+        try:
+            settings = self._settings.updated(changes)
+            if self._wiring is not None:
+                self._supervisor.reconfigure(settings)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._settings = settings
+        return SetParametersResult(successful=True)
+
+    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        result = self.set_parameters_atomically([Parameter("enabled", value=request.data)])
+        response.success = result.successful
+        response.message = result.reason or ("enabled" if request.data else "disabled")
+        return response
+
+
+def main() -> int:
+    return process.run("safety_filter", FilterNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from safety_filter_ros.ros.pacing import EARLIEST, PATIENCE, Pacer
+
+PERIOD = 0.05
+
+
+def play(commands, end=10.0):
+    """The times of the ticks, for commands that arrive at these times."""
+    pacer, ticks, waiting = Pacer(PERIOD), [0.0], list(commands)
+    pacer.ticked(0.0)
+    while ticks[-1] < end:
+        if waiting and waiting[0] < pacer.due:
+            now = waiting.pop(0)
+            if not pacer.command(now):
+                continue
+        else:
+            now = pacer.due
+        pacer.ticked(now)
+        ticks.append(now)
+    return np.array(ticks)
+
+
+@pytest.mark.parametrize("rate", [0.5, 5, 10, 13, 20, 24, 30, 50, 200])
+def test_ticks_stay_near_the_control_rate(rate):
+    gaps = np.diff(play(np.arange(0.013, 10, 1 / rate))) / PERIOD
+    assert gaps.min() >= EARLIEST - 1e-9 and gaps.max() <= PATIENCE + 1e-9
+    if rate >= 30:
+        assert gaps.mean() == pytest.approx(1.0, abs=0.01)
+
+
+@pytest.mark.parametrize("rate", [10, 20])
+@pytest.mark.parametrize("phase", np.linspace(0.001, 0.049, 7))
+def test_regular_commands_soon_stop_waiting(rate, phase):
+    commands = np.arange(1 + phase, 9, 1 / rate)
+    commands += np.random.default_rng(0).uniform(0, 0.002, len(commands))
+    assert np.isin(commands[10:], play(commands)).all()
+
+
+def test_a_command_after_the_clock_jumped_back_ticks_at_once():
+    pacer = Pacer(PERIOD)
+    pacer.ticked(100.0)
+    assert pacer.command(1.0)
