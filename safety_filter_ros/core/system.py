@@ -11,6 +11,7 @@ from safety_filter_ros import checks
 from safety_filter_ros.core.samplers import Costs
 from safety_filter_ros.core.search import Draws, Search
 from safety_filter_ros.core.torch_costs import level_costs
+from safety_filter_ros.core.user_functions import UserFunctions
 from safety_filter_ros.errors import InputError
 
 VERIFIED_AT_ONCE = 8
@@ -25,6 +26,8 @@ class System:
     at_rest: states to (B,) booleans.
     stopping_steps: how many steps `brake` needs at most; or states to the steps that each needs,
         as (B,) or, for controls that brake independently, (B, nu).
+    rollout: an optional fast path for sampling, from a state (nx,) and sampled controls
+        (H, B, nu) to the states (H + 1, B, nx), braking included. The verifier never uses it.
     """
 
     def __init__(
@@ -36,8 +39,15 @@ class System:
         brake: Callable[[Tensor], Tensor],
         at_rest: Callable[[Tensor], Tensor],
         stopping_steps: int | Callable[[Tensor], Tensor],
+        *,
+        rollout: Callable[[Tensor, Tensor], Tensor] | None = None,
     ) -> None:
         self.dynamics, self.level, self.brake, self.at_rest = dynamics, level, brake, at_rest
+        self.rollout = rollout
+        for name in ("dynamics", "level", "brake", "at_rest", "rollout"):
+            function = getattr(self, name)
+            if not (callable(function) or (name == "rollout" and function is None)):
+                raise InputError(f"{name} must be a function, not {type(function).__name__}")
         self.control_min = checks.array("control_min", control_min).reshape(-1)
         self.control_max = checks.array("control_max", control_max).reshape(-1)
         low, high = self.control_min, self.control_max
@@ -46,18 +56,6 @@ class System:
         if not callable(stopping_steps):
             checks.count("stopping_steps", stopping_steps, 0, 10**6)
         self.stopping_steps = stopping_steps
-
-
-def _call(system: System, name: str, shapes: list[tuple[int, ...]], *arguments: Tensor) -> Tensor:
-    try:
-        result = getattr(system, name)(*arguments)
-    except (RuntimeError, IndexError) as error:
-        given = ", ".join(f"{tuple(a.shape)} {a.dtype}" for a in arguments)
-        raise InputError(f"{name} failed on {given}: {error}") from error
-    if not isinstance(result, Tensor) or result.shape not in shapes:
-        found = tuple(result.shape) if isinstance(result, Tensor) else type(result).__name__
-        raise InputError(f"{name} must return a tensor of shape {shapes[0]}, not {found}")
-    return result
 
 
 class SystemStage:
@@ -79,41 +77,43 @@ class SystemStage:
 class SystemScene:
     def __init__(self, stage: SystemStage, state: Tensor) -> None:
         self._stage, self._system, self._state = stage, stage.system, state
-        self._low = state.new_tensor(self._system.control_min)
-        self._high = state.new_tensor(self._system.control_max)
-        self.clearance = float(_finite("level", self._levels(state[None]))) + stage.margin
+        self._user = UserFunctions(stage.system)
+        bounds = state.new_tensor(np.array([self._system.control_min, self._system.control_max]))
+        self._bounds = {kind: bounds.to(kind).unbind() for kind in (torch.float32, torch.float64)}
+        self._width = bounds.shape[1]
+        self.clearance = float(self._levels(state[None])) + stage.margin
 
     def bound(self, nominal: Any) -> tuple[np.ndarray, bool]:
-        control = checks.vector("control", nominal, len(self._low))
+        control = checks.vector("control", nominal, self._width)
         bounded = control.clip(self._system.control_min, self._system.control_max)
         return bounded, bool((bounded != control).any())
 
     def costs(self, first: np.ndarray) -> Costs:
         start = self._after(first).float()
+        self._brake(start)  # in bulk, nothing would notice it changing its argument
 
         def costs(samples: Tensor) -> Tensor:
-            states, _ = self._roll(start, self._wishes(samples))
-            levels = self._levels(states)
-            # NaN marks a broken function without a read-back; `draw` reports it.
-            broken = (levels.sum(0) + states[-1].sum(1)) * 0
-            restless = ~self._at_rest(states[-1])
-            values = level_costs(levels, self._stage.decay)
-            return (torch.where(restless, values.clamp_min(0), values) + broken).float()
+            wishes = self._wishes(samples)
+            if self._system.rollout is None:
+                states, _ = self._roll(start, wishes)
+            else:
+                shape = (len(wishes) + 1, len(samples), start.shape[1])
+                states = self._user.call("rollout", [shape], start[0], wishes)
+                self._user.watch(states)
+            values = level_costs(self._levels(states), self._stage.decay)
+            return torch.where(self._at_rest(states[-1]), values, values.clamp_min(0)).float()
 
         return costs
 
     def draw(self, first: np.ndarray) -> Draws:
-        draws = self._stage.search(self.costs(first))
-        if not (np.isfinite(draws.costs).all() and np.isfinite(draws.particles).all()):
-            raise InputError("dynamics, brake or level returned a value that is not finite")
-        return draws
+        costs = self.costs(first)
+        return self._user.in_bulk(lambda: self._stage.search(costs))
 
     def best_verified(self, first: np.ndarray, draws: Draws) -> np.ndarray | None:
         order = draws.costs.argsort(kind="stable")[: (draws.costs < 0).sum()]
         for batch in np.split(order, [VERIFIED_AT_ONCE]):
             if len(batch):
-                wishes = self._wishes(self._state.new_tensor(draws.samples[batch]))
-                plan = self._verified(first, *self._roll(self._after(first), wishes))
+                plan = self._verified(first, *self._realise(first, draws.samples[batch]))
                 if plan is not None:
                     return plan
         return None
@@ -138,80 +138,93 @@ class SystemScene:
         return plan.copy()
 
     def paths(self, first: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        states, _ = self._roll(self._after(first), self._wishes(self._state.new_tensor(samples)))
-        return states.transpose(0, 1).cpu().numpy()
+        return self._realise(first, samples)[0].transpose(0, 1).cpu().numpy()
 
     def path(self, plan: np.ndarray) -> np.ndarray:
         return self._follow(self._state, plan)[0][:, 0].cpu().numpy()
 
-    def _wishes(self, samples: Tensor) -> list[Tensor]:
-        low, high = self._low.to(samples.dtype), self._high.to(samples.dtype)
-        knots = samples.clamp(-1, 1).view(len(samples), -1, len(low)).transpose(0, 1)
-        controls = ((knots + 1) * ((high - low) / 2) + low).contiguous()
-        horizon = self._stage.horizon
-        return [controls[step * len(controls) // horizon] for step in range(horizon)]
+    def _realise(self, first: np.ndarray, samples: np.ndarray) -> tuple[Tensor, Tensor]:
+        """The states and controls of `samples` after `first`, in float64."""
+        start, wishes = self._after(first), self._wishes(self._state.new_tensor(samples))
+        return self._user.in_bulk(lambda: self._roll(start, wishes))
 
-    def _roll(self, start: Tensor, wishes: list[Tensor]) -> tuple[Tensor, Tensor]:
+    def _wishes(self, samples: Tensor) -> Tensor:
+        """(K, knots x nu) in [-1, 1] to the controls (H, K, nu) that the samples ask for."""
+        low, high = self._bounds[samples.dtype]
+        knots = samples.unflatten(1, (-1, self._width)).transpose(0, 1)
+        controls = ((knots + 1) * ((high - low) / 2) + low).clamp(low, high).contiguous()
+        steps = torch.arange(self._stage.horizon, device=samples.device)
+        return controls.index_select(0, steps * len(controls) // len(steps))
+
+    def _roll(self, start: Tensor, wishes: Tensor) -> tuple[Tensor, Tensor]:
         """States (H + 1, K, nx) and controls: each wish while there is time to stop after it."""
-        states, controls = [start.expand(len(wishes[0]), -1)], []
+        horizon, count, width = wishes.shape
+        states, controls, needed = [start.repeat(count, 1)], [], []
         needs = self._system.stopping_steps
-        for step, wish in enumerate(wishes):
-            state, left = states[-1], len(wishes) - 1 - step
+        for left, wish in zip(reversed(range(horizon)), wishes.unbind(), strict=True):
+            state = states[-1]
             if callable(needs):
-                shapes = [(len(state),), tuple(wish.shape)]
-                steps = _call(self._system, "stopping_steps", shapes, self._next(state, wish))
-                wish = torch.where(steps.reshape(len(state), -1) <= left, wish, self._brake(state))
+                after = self._next(state, wish)
+                steps = self._user.call("stopping_steps", [(count,), (count, width)], after)
+                needed.append(steps)
+                in_time = (steps if steps.ndim == 2 else steps[:, None]) <= left
+                wish = torch.where(in_time, wish, self._brake(state))
             elif needs > left:
                 wish = self._brake(state)
             controls.append(wish)
             states.append(self._next(state, wish))
-        return torch.stack(states), torch.stack(controls)
+        result = torch.stack(states), torch.stack(controls)
+        self._user.watch(*result, *([torch.stack(needed)] if needed else []))
+        return result
 
     def _follow(self, start: Tensor, begun: np.ndarray) -> tuple[Tensor, Tensor]:
         """`begun`, then braking to rest."""
-        states, controls = [start], []
-        for step in range(len(begun) + self._stage.horizon):
-            state = states[-1]
-            if step >= max(len(begun), 1) and self._at_rest(state).all():
-                break
-            control = state.new_tensor(begun[step])[None] if step < len(begun) else None
-            controls.append(self._brake(state) if control is None else control)
-            states.append(self._next(state, controls[-1]))
-        return torch.stack(states), _finite("brake", torch.stack(controls))
+
+        def follow() -> tuple[Tensor, Tensor]:
+            states, controls = [start], list(start.new_tensor(begun)[:, None])
+            for control in controls:
+                states.append(self._next(states[-1], control))
+            for _ in range(self._stage.horizon):
+                if controls and self._at_rest(states[-1]).all():
+                    break
+                controls.append(self._brake(states[-1]))
+                states.append(self._next(states[-1], controls[-1]))
+            result = torch.stack(states), torch.stack(controls)
+            self._user.watch(*result)
+            return result
+
+        return self._user.in_bulk(follow)
 
     def _verified(self, first: np.ndarray, states: Tensor, controls: Tensor) -> np.ndarray | None:
         safe = self._safe(states, self._stage.decay).nonzero()
         return np.vstack([first, controls[:, int(safe[0])].cpu().numpy()]) if len(safe) else None
 
     def _safe(self, states: Tensor, decay: float) -> Tensor:
-        levels = _finite("level", self._levels(_finite("dynamics", states)))
-        return (level_costs(levels, decay) < 0) & self._at_rest(states[-1])
+        return (level_costs(self._levels(states), decay) < 0) & self._at_rest(states[-1])
 
     def _after(self, first: np.ndarray) -> Tensor:
-        return _finite("dynamics", self._next(self._state, self._state.new_tensor(first)[None]))
+        return self._next(self._state, self._state.new_tensor(first)[None])
 
     def _next(self, states: Tensor, controls: Tensor) -> Tensor:
-        return _call(self._system, "dynamics", [tuple(states.shape)], states, controls)
+        after = self._user.call("dynamics", [states.shape], states, controls)
+        if after.dtype != states.dtype:
+            raise InputError(f"dynamics was given {states.dtype} but returned {after.dtype}")
+        return after
 
     def _brake(self, states: Tensor) -> Tensor:
-        controls = _call(self._system, "brake", [(len(states), len(self._low))], states)
-        return controls.to(states.dtype).clamp(
-            self._low.to(states.dtype), self._high.to(states.dtype)
-        )
+        controls = self._user.call("brake", [(states.shape[0], self._width)], states)
+        return controls.to(states.dtype).clamp(*self._bounds[states.dtype])
 
     def _at_rest(self, states: Tensor) -> Tensor:
-        resting = _call(self._system, "at_rest", [(len(states),)], states)
+        resting = self._user.call("at_rest", [(states.shape[0],)], states)
         if resting.dtype != torch.bool:
             raise InputError(f"at_rest must return booleans, not {resting.dtype}")
         return resting
 
     def _levels(self, states: Tensor) -> Tensor:
-        flat = states.reshape(-1, states.shape[2])
-        levels = _call(self._system, "level", [(len(flat),)], flat)
+        flat = states.flatten(0, 1)
+        levels = self._user.call("level", [(len(flat),)], flat)
+        if levels.dtype == torch.bool:
+            raise InputError("level must return numbers, above 0 where safe, not booleans")
+        self._user.watch(levels)
         return levels.reshape(states.shape[:2]) - self._stage.margin
-
-
-def _finite(name: str, values: Tensor) -> Tensor:
-    if not values.isfinite().all():
-        raise InputError(f"{name} returned a value that is not finite")
-    return values
