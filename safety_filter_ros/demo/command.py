@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from safety_filter_ros.bench.episode import INTERVENING
+from safety_filter_ros.core.decision import OVERRIDES
 from safety_filter_ros.demo import in_process, scene
 from safety_filter_ros.demo.pictures import Pictures
 from safety_filter_ros.demo.recording import Recording, Setup
@@ -82,7 +82,7 @@ def _summary(recording: Recording) -> dict[str, Any]:
         "contacts": recording.contacts,
         "time": recording.moments[-1].time,
         "ticks": len(recording.states),
-        "interventions": sum(states[state] for state in INTERVENING),
+        "interventions": sum(states[state] for state in OVERRIDES),
         "states": dict(states),
         "tick_ms": {"median": times[0], "p99": times[1]},
     }
@@ -94,5 +94,6 @@ def _print(result: dict[str, Any]) -> None:
     print(f"Contacts:      {result['contacts']}")
     if result["ticks"]:
         median, p99 = result["tick_ms"].values()
-        print(f"Interventions: {result['interventions']} of {result['ticks']} ticks")
+        states = ", ".join(f"{state} {count}" for state, count in result["states"].items())
+        print(f"Interventions: {result['interventions']} of {result['ticks']} ticks ({states})")
         print(f"Tick time:     {median:.1f} ms at the median, {p99:.1f} ms at the 99th percentile")

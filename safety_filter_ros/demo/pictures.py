@@ -19,7 +19,7 @@ _MAX_FRAMES = 150
 _POINTS_PER_METRE = 70.0  # turns a layer's width into a line's
 _SNAPSHOT_GAP = 2.0  # m between the places where the picture shows the samples
 _LEGEND = ("trail", "interventions", "safe samples", "unsafe samples", "backup", "obstacles")
-_PER_TICK = ("safe samples", "unsafe samples", "backup", "footprint")
+_PER_TICK = ("safe samples", "unsafe samples", "backup", "footprint", "tracks")
 
 
 class Pictures:

@@ -57,6 +57,7 @@ class Referee:
         if math.dist(moment.pose[:2], self._spot.pose[:2]) > STALL_RADIUS:
             self._spot = moment
         endings = {
+            "walked into at rest": recording.contacts > 0 and _at_rest(recording.moments),
             "contact": recording.contacts > 0,
             "arrived": left <= 0.0,
             "stopped short": moment.time - self._spot.time > STALL_TIME,
@@ -66,3 +67,10 @@ class Referee:
         if outcome:
             self._bar.close()
         return outcome
+
+
+def _at_rest(moments: list[Moment]) -> bool:
+    """Whether the robot has stood for 0.2 s, which is longer than news of a contact takes."""
+    last = moments[-1]
+    recent = (moment for moment in moments if last.time - moment.time <= 0.2)
+    return last.time > 0.2 and all(math.dist(moment.pose, last.pose) < 1e-4 for moment in recent)

@@ -37,7 +37,7 @@ def rewrite(arguments: Sequence[str], folder: Path) -> tuple[list[str], list[Par
             rewritten[index] = str(files[-1].copy)
         elif flag in ("-p", "--param") and (match := re.fullmatch(r"(.+:=)\[(.*)\]", value)):
             items = _alike([item.strip() for item in match[2].split(",")])
-            rewritten[index] = f"{match[1]}[{', '.join(items)}]"
+            rewritten[index] = match[1] + (f"[{', '.join(items)}]" if any(items) else "''")
     return rewritten, files
 
 
@@ -49,7 +49,7 @@ def _copy(path: str, copy: Path) -> ParamsFile:
         raise InputError(f"{path}: {line}not valid YAML: {error.problem}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: {str(error).splitlines()[0]}") from None
-    _even_out_lists(events, path)
+    events = list(_with_even_lists(events, path))
     text = yaml.emit(_marked(events, copy.name), width=MAX_YAML_BYTES, allow_unicode=True)
     copy.write_text(text, encoding="utf-8")
     words = [event.value for event in events if isinstance(event, yaml.ScalarEvent)]
@@ -57,21 +57,23 @@ def _copy(path: str, copy: Path) -> ParamsFile:
     return ParamsFile(path, copy, nodes)
 
 
-def _even_out_lists(events: list[yaml.Event], path: str) -> None:
-    items: list[yaml.ScalarEvent] | None = None
-    for event in events:
-        if isinstance(event, yaml.CollectionStartEvent) and items is not None:
+def _with_even_lists(events: list[yaml.Event], path: str) -> Iterator[yaml.Event]:
+    stream = iter(events)
+    for event in stream:
+        if not isinstance(event, yaml.SequenceStartEvent):
+            yield event
+            continue
+        items = []
+        while isinstance(end := next(stream), yaml.ScalarEvent):
+            items.append(end)
+        if not isinstance(end, yaml.SequenceEndEvent):
             line = event.start_mark.line + 1 if event.start_mark else 0
-            cause = "ROS 2 takes no nested lists; put a footprint in quotes"
+            cause = "a ROS 2 list holds only plain values; put a footprint in quotes"
             raise InputError(f"{path}: line {line}: {cause}")
-        if isinstance(event, yaml.SequenceStartEvent):
-            items = []
-        elif isinstance(event, yaml.ScalarEvent) and items is not None:
-            items.append(event)
-        elif isinstance(event, yaml.SequenceEndEvent) and items is not None:
-            for item, value in zip(items, _alike([item.value for item in items]), strict=True):
-                item.value = value
-            items = None
+        for item, value in zip(items, _alike([item.value for item in items]), strict=True):
+            item.value = value
+        # ROS cannot type an empty list. Our parameters read empty text as one.
+        yield from [event, *items, end] if items else [_text("", style="'")]
 
 
 def _alike(items: list[str]) -> list[str]:
@@ -86,5 +88,9 @@ def _marked(events: list[yaml.Event], mark: str) -> Iterator[yaml.Event]:
     for event in events:
         yield event
         if previous == _SECTION and isinstance(event, yaml.MappingStartEvent):
-            yield from (yaml.ScalarEvent(None, None, (True, True), text) for text in (mark, "true"))
+            yield from (_text(mark), _text("true"))
         previous = getattr(event, "value", None)
+
+
+def _text(value: str, style: str | None = None) -> yaml.ScalarEvent:
+    return yaml.ScalarEvent(None, None, (True, True), value, style=style)

@@ -82,7 +82,7 @@ def _create(name: str, base: type[Node]) -> tuple[Node, dict[str, Any]]:
             raise InputError(_one_line(error, files)) from None
     node = base(name, automatically_declare_parameters_from_overrides=True)
     given = {
-        key: [] if parameter.value is None else parameter.value  # ROS reads [] as unset
+        key: parameter.value
         for key, parameter in node.get_parameters_by_prefix("").items()
         if key.partition(".")[0] not in OWNED_BY_ROS
     }

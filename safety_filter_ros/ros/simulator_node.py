@@ -20,7 +20,7 @@ from safety_filter_ros.obstacles.messages import to_twist
 from safety_filter_ros.ros import markers, outgoing, process
 from safety_filter_ros.ros.markers import Color, Marker
 from safety_filter_ros.ros.parameters import declare_fixed
-from safety_filter_ros.ros.topics import LATCHED, TWIST_TYPES, Inlet
+from safety_filter_ros.ros.topics import LATCHED, POSE_HISTORY, TWIST_TYPES, Inlet
 from safety_filter_ros.runtime.layers import footprint
 from safety_filter_ros.sim import Simulator, World
 
@@ -41,7 +41,7 @@ class SimulatorNode(Node):
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._scan = self.create_publisher(LaserScan, "scan", 10)
         self._tf = self.create_publisher(TFMessage, "/tf", 100)
-        self._pose = self.create_publisher(PoseStamped, "~/pose", 10)
+        self._pose = self.create_publisher(PoseStamped, "~/pose", POSE_HISTORY)
         self._contacts = self.create_publisher(UInt32, "~/contacts", LATCHED)
         self._actors = self.create_publisher(MarkerArray, "~/actors", 1)
         self._clock_out = None

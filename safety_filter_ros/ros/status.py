@@ -24,6 +24,7 @@ class Status:
         self._warnings: Sequence[str] = ()
         self._ages: dict[str, int] = {}
         self._logged_error = ""
+        self._has_run = False
 
     def publish(
         self,
@@ -46,7 +47,11 @@ class Status:
         self._intervening.publish(Bool(data=bool(intervening)))
         self._status.publish(status)
         self._latest, self._warnings = status, warnings
-        if self._worst is None or status.level >= self._worst.level:
+        self._has_run |= state not in ("idle", "fault")
+        if not self._has_run and state == "fault":  # most likely a peer that is still starting
+            self._warnings = [*warnings, reason]
+            self._worst = None
+        elif self._worst is None or status.level >= self._worst.level:
             self._worst = status
 
     def diagnose(self) -> None:
@@ -60,7 +65,7 @@ class Status:
 
         log = self._node.get_logger()
         error = f"{status.message}: {status.values[0].value}" if status.message in _ERRORS else ""
-        if _kind(error) != self._logged_error:
+        if self._has_run and _kind(error) != self._logged_error:
             self._logged_error = _kind(error)
             if error:
                 log.error(error)

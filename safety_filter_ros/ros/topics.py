@@ -16,6 +16,8 @@ from safety_filter_ros.ros.outgoing import twist_message
 
 TWIST_TYPES = {"auto": (Twist, TwistStamped), "twist": (Twist,), "twist_stamped": (TwistStamped,)}
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Long enough that a listener who is slow to find the simulator still gets its whole path.
+POSE_HISTORY = QoSProfile(depth=500, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # These take whatever type a topic has, so they say nothing about what the robot needs.
 _OBSERVERS = ("_ros2cli", "foxglove_bridge", "rosbag2_recorder", "rqt_gui")
 
