@@ -13,7 +13,7 @@ DEV = [*REPLAY, *GYM, *BENCH, "mypy", "pytest<9", "ruff", "shapely", "types-PyYA
 
 def shared(*patterns: str) -> list[tuple[str, list[str]]]:
     return [
-        (f"share/{PACKAGE}/{path.parent}", [str(path)])
+        (str(Path("share", PACKAGE, path.parent)), [str(path)])
         for pattern in patterns
         for path in sorted(Path().glob(pattern))
     ]
