@@ -121,7 +121,12 @@ class SafetyFilter:
             raise InputError("safe_rate needs a step that sampled")
         scene, first, latest = self._latest
         draws = count("draws", draws, 1, 10**9)
-        return self._search.safe_rate(scene.costs(first), latest.mixture, draws)
+        samples = self._search.promising(scene.costs(first), latest.mixture, draws)
+        # A robot's verifier also looks between the steps, where the cost does not.
+        safe = (
+            scene.count_verified(first, samples) if isinstance(scene, RobotScene) else len(samples)
+        )
+        return safe / draws
 
     def _choose(self, scene: Scene, first: Any, limited: bool, draws: Draws) -> Decision:
         steering = self._steering

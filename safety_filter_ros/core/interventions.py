@@ -93,7 +93,14 @@ class Steering:
             if self._time - self._planned >= REPLAN_TIME:
                 self._plan(scene, ROUTE_LENGTH, PATIENCE)
             bearing = self._bearing(scene)
-        return self._nearest_verified(scene, self._guide(scene, bearing))
+        guide = self._guide(scene, bearing)
+        if math.hypot(*scene.motion[:2]) > T("NOMV", 0.0) - 1e-9:
+            guide = (
+                guide[0] + T("NOM0", 0) * (self._asked[0] - guide[0]),
+                guide[1],
+                guide[2] + T("NOM2", 0) * (self._asked[2] - guide[2]),
+            )
+        return self._nearest_verified(scene, guide)
 
     def _plan(self, scene: RobotScene, length: float, patience: float) -> None:
         if self._router is None:
@@ -164,7 +171,9 @@ class Steering:
         firsts[:, 0], firsts[:, 1], firsts[:, 2] = robot.command_to(
             motion, (forward, sideways, turn)
         )
-        return scene.verified(firsts[allowed], scene.stage.braking_arcs)
+        return scene.verified(
+            firsts[allowed], scene.stage.extras if T("RICH", 0) else scene.stage.braking_arcs
+        )
 
 
 class Detouring(Steering):
@@ -191,7 +200,12 @@ class Detouring(Steering):
             self._until = -math.inf
             return None
         self._planned = self._time
-        return self._nearest_verified(scene, self._guide(scene, bearing))
+        if max(math.hypot(*self._asked[:2]), math.hypot(*scene.motion[:2])) <= STILL:
+            return None  # it may not move off until the command asks for some speed again
+        guide = self._guide(scene, bearing)
+        if scene.style.width == 2:
+            guide = (max(guide[0], T("KEEP", 0.3)), 0.0, guide[2])
+        return self._nearest_verified(scene, guide)
 
     def override(self, scene: RobotScene, first: Triple) -> np.ndarray | None:
         self._overridden = self._time

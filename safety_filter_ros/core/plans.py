@@ -108,6 +108,23 @@ def first_verified(
 
 
 @compiled
+def count_verified(
+    law: Law,
+    style: Style,
+    motion: Triple,
+    first: Triple,
+    samples: np.ndarray,
+    geometry: Geometry,
+    floor: float,
+) -> int:
+    count = 0
+    for sample in range(len(samples)):
+        plan = realise(law, style, motion, first, samples[sample])
+        count += slack(law, motion, plan, geometry, floor) >= floor
+    return count
+
+
+@compiled
 def positions(
     law: Law, style: Style, motion: Triple, first: Triple, samples: np.ndarray
 ) -> np.ndarray:

@@ -100,6 +100,11 @@ class RobotScene:
             plan = self._first_verified(firsts, draws.samples[costs.argsort()[:count]])
         return plan
 
+    def count_verified(self, first: Triple, samples: np.ndarray) -> int:
+        return plans.count_verified(
+            self.law, self.style, self.motion, first, samples, self.geometry, VERIFIED
+        )
+
     def extra_verified(self, first: Triple, backup: np.ndarray) -> np.ndarray | None:
         firsts = np.array([first])
         plan = self.verified(firsts, PLAIN_BRAKING)

@@ -58,10 +58,11 @@ class Search:
         return Draws(samples.numpy(), sample_costs.numpy(), mixture.means.numpy(), mixture)
 
     @torch.inference_mode()
-    def safe_rate(self, costs: Costs, mixture: Mixture, draws: int) -> float:
-        safe = 0
+    def promising(self, costs: Costs, mixture: Mixture, draws: int) -> np.ndarray:
+        """Of `draws` fresh draws, those that cost less than zero."""
+        found = []
         for begin in range(0, draws, 8192):
             noise = self._noise.new_empty(min(8192, draws - begin), self._noise.shape[1])
             samples = mixture.draw(self._source.fill(noise), self.generator)
-            safe += int((costs(samples) < 0).sum())
-        return safe / draws
+            found.append(samples[costs(samples) < 0])
+        return torch.cat(found).cpu().numpy()

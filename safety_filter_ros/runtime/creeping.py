@@ -4,14 +4,51 @@ import math
 
 import numpy as np
 
+from safety_filter_ros.core.decision import Decision
 from safety_filter_ros.jit import compiled
 from safety_filter_ros.models.arithmetic import arc
 from safety_filter_ros.models.footprint import Footprint, point_distance
 from safety_filter_ros.models.robot import compose
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.readings import Pose, Twist
+from safety_filter_ros.runtime.estimator import Fix
+from safety_filter_ros.runtime.robot_filter import RobotFilter
+from safety_filter_ros.runtime.settings import Settings
 
 LOOKAHEAD_CELLS = 3.0
+
+
+def step_or_creep(
+    safety: RobotFilter,
+    settings: Settings,
+    fix: Fix,
+    state: np.ndarray,
+    obstacles: Obstacles,
+    command: Twist,
+) -> tuple[Decision, bool]:
+    """The filter's decision, and whether the command was slowed to the creep speed.
+
+    At speed, unseen space is an obstacle like any other. Creeping starts once that has slowed
+    the robot down.
+    """
+    robot, creep = safety.model, settings.creep_speed
+    body, slots, bounded = robot.footprint, robot.command_slots, robot.bound(command)
+    nominal = [command[slot] for slot in slots]
+    if not creep or body_speed(body, robot.twist(fix.motion)) > 1.5 * creep + 0.05:
+        return safety.step(state, nominal, obstacles), False
+    speed = body_speed(body, bounded)
+    if not leads_into_unseen(body, fix.pose, bounded, obstacles, settings.margin):
+        decision = safety.step(state, nominal, obstacles)
+        held_back = decision.status == "intervene" and len(obstacles.unseen) > 0
+        if not (
+            held_back
+            and body_speed(body, robot.command_of(decision.control)) < 0.5 * min(speed, creep)
+            and safety.only_unseen_blocks(state, bounded, obstacles)
+        ):
+            return decision, False
+    if speed > creep:
+        nominal = [bounded[slot] * creep / speed for slot in slots]
+    return safety.creep(state, nominal, obstacles), speed > creep
 
 
 def body_speed(body: Footprint, twist: Twist) -> float:

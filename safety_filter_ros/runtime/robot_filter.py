@@ -8,10 +8,12 @@ import numpy as np
 from safety_filter_ros.core.bounds import sample_size
 from safety_filter_ros.core.decision import Decision
 from safety_filter_ros.core.filter import SafetyFilter
+from safety_filter_ros.core.interventions import Braking
 from safety_filter_ros.core.robot_scene import RobotScene
 from safety_filter_ros.core.samplers import CEM, SVMPC
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.limits import MAX_SAMPLES
+from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.car import Car
 from safety_filter_ros.models.diff_drive import DiffDrive
 from safety_filter_ros.models.omni import Omni
@@ -107,6 +109,11 @@ class RobotFilter(SafetyFilter):
         """A step that may enter unseen space, so the filter adds no manoeuvre of its own."""
         scene = self._scene(state, Obstacles(obstacles.discs, obstacles.moving))
         return self._brake(scene, *scene.bound(nominal))
+
+    def only_unseen_blocks(self, state: Any, command: Triple, obstacles: Obstacles) -> bool:
+        scene = self._stage(state, Obstacles(obstacles.discs, obstacles.moving))
+        assert isinstance(scene, RobotScene)
+        return Braking.passes(scene, command) is not None
 
     def _scene(self, state: Any, obstacles: Obstacles) -> RobotScene:
         self._latest = None

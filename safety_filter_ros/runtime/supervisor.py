@@ -14,7 +14,7 @@ from safety_filter_ros.models.robot import REST
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.frames import FrameError
 from safety_filter_ros.obstacles.readings import Odometry, Reading, Transform, Twist
-from safety_filter_ros.runtime.creeping import body_speed, leads_into_unseen
+from safety_filter_ros.runtime.creeping import step_or_creep
 from safety_filter_ros.runtime.estimator import Estimator, Fix
 from safety_filter_ros.runtime.locator import Locator
 from safety_filter_ros.runtime.perception import Perception
@@ -214,26 +214,13 @@ class Supervisor:
         return self._halt(situation, why)
 
     def _filtered(self, situation: Situation, command: Twist) -> Report:
-        robot, creep = self.filter.model, self.settings.creep_speed
-        fix, state, obstacles = situation
         notes = []
-        if command[1] and 1 not in robot.command_slots:
+        if command[1] and 1 not in self.filter.model.command_slots:
             command = (command[0], 0.0, command[2])
             notes.append("linear.y was zeroed: this base cannot move sideways")
-        step, bounded = self.filter.step, robot.bound(command)
-        slow = body_speed(self.footprint, robot.twist(fix.motion)) <= 1.5 * creep + 0.05
-        if (
-            creep
-            and slow
-            and leads_into_unseen(
-                self.footprint, fix.pose, bounded, obstacles, self.settings.margin
-            )
-        ):
-            step, speed = self.filter.creep, body_speed(self.footprint, bounded)
-            if speed > creep:
-                command = _scaled(bounded, creep / speed)
-                notes.append("creeping: no sensor has seen the space ahead")
-        decision = step(state, [command[slot] for slot in robot.command_slots], obstacles)
+        decision, slowed = step_or_creep(self.filter, self.settings, *situation, command)
+        if slowed:
+            notes.append("creeping: no sensor has seen the space ahead")
         status = "limited" if notes and decision.status == "pass" else decision.status
         reason = "; ".join(filter(None, [decision.reason, *notes]))
         return Report(status, reason, self._twist(decision), decision)
