@@ -15,6 +15,7 @@ HORIZON = 20
 RADIUS = 0.1
 ROBOT = Unicycle(dt=0.1, max_speed=1.0, max_turn_rate=1.5, max_accel=1.0, radius=RADIUS)
 FACING_A_POST = (1.5, 0.06, 0.0, 1.0)  # the state of Figure 2
+_START_SPREAD = 2.0  # m
 _TIME_LIMIT = 300  # steps; with nothing in the way the trip takes about 100
 
 
@@ -66,9 +67,12 @@ class Trip:
 
 
 def drive_to_goal(sampler: Sampler, seed: int) -> Trip:
+    """The seed also moves the start sideways: from one start, all runs meet the same post."""
     world, safety = scene().world, paper_filter(sampler, seed)
     assert world.goal is not None
-    states, arrived = [np.array([*world.start, 0.0])], False
+    x, y, heading = world.start
+    y += np.random.default_rng(seed).uniform(-_START_SPREAD, _START_SPREAD)
+    states, arrived = [np.array([x, y, heading, 0.0])], False
     interventions: list[bool] = []
     while not arrived and len(interventions) < _TIME_LIMIT:
         state = states[-1]

@@ -18,13 +18,13 @@ PASSED, INTERVENED, SAFE = "tab:blue", "tab:red", "tab:green"
 
 
 def draw_trips(trips: Mapping[str, Sequence[Trip]], path: Path) -> None:
-    figure = Figure(figsize=(11, 3.7), layout="constrained")
+    figure = Figure(figsize=(11, 4.1), layout="constrained")
     for axes, (name, runs) in zip(figure.subplots(1, 2), trips.items(), strict=True):
         draw_world(axes, scene().world)
         for seed, trip in reversed(list(enumerate(runs))):
             steps = list(np.stack([trip.path[:-1], trip.path[1:]], axis=1))
             colours = np.where(trip.interventions, INTERVENED, PASSED).tolist()
-            width, alpha = (2.5, 1.0) if seed == 0 else (0.7, 0.15)
+            width, alpha = (2.5, 1.0) if seed == 0 else (0.7, 0.3)
             axes.add_collection(LineCollection(steps, colors=colours, lw=width, alpha=alpha))
             axes.add_patch(Circle(trip.path[-1], RADIUS, fill=False, color=SAFE, alpha=alpha))
         arrived = sum(trip.arrived for trip in runs)
