@@ -9,15 +9,17 @@ import numpy as np
 import torch
 
 from safety_filter_ros.checks import count, number
+from safety_filter_ros.core import braking
 from safety_filter_ros.core.bounds import certified_epsilon
 from safety_filter_ros.core.decision import Decision, Rollouts
+from safety_filter_ros.core.detour import Detouring
 from safety_filter_ros.core.devices import choose_backend, wanted_device
-from safety_filter_ros.core.interventions import Braking, Detouring, Steering
 from safety_filter_ros.core.plans import Style
 from safety_filter_ros.core.robot_scene import RobotScene, RobotStage
 from safety_filter_ros.core.samplers import SVMPC, Sampler
 from safety_filter_ros.core.scene import Scene
 from safety_filter_ros.core.search import Draws, Search
+from safety_filter_ros.core.steering import Steering
 from safety_filter_ros.core.system import System, SystemStage
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
@@ -142,17 +144,17 @@ class SafetyFilter:
             return self._pass(scene, plan, limited)
         if steering is not None:
             assert isinstance(scene, RobotScene)
-            plan = steering.override(scene, first)
+            plan = steering.override(scene)
             if plan is not None:
                 return self._commit(scene, plan, "intervene", f"{NO_BACKUP}; steering")
         return self._fall_back(scene, NO_BACKUP)
 
     def _brake(self, scene: RobotScene, first: Any, limited: bool) -> Decision:
         """On one arc the hardest braking is the best backup, so there is nothing to sample."""
-        plan = Braking.passes(scene, first)
+        plan = braking.on_arc(scene, first)
         if plan is not None:
             return self._pass(scene, plan, limited)
-        plan = Braking.override(scene, first)
+        plan = braking.slower_on_arc(scene, first)
         if plan is not None:
             return self._commit(scene, plan, "intervene", f"{NO_BACKUP}; slowing down")
         return self._fall_back(scene, NO_BACKUP, swerve=False)

@@ -84,6 +84,7 @@ class Omni(Robot):
     """State (x, y, theta, vx, vy, omega), control (vx, vy, omega). Each axis ramps by itself."""
 
     motion_slots = command_slots = (0, 1, 2)
+    moves_sideways = True
     law: OmniLaw
 
     def __init__(

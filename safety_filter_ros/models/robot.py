@@ -65,6 +65,7 @@ class Robot(ABC):
     command_slots: ClassVar[tuple[int, ...]]
     backup_may_speed_up: ClassVar[bool] = False
     turns_on_the_spot: ClassVar[bool] = True
+    moves_sideways: ClassVar[bool] = False
 
     def __init__(self, law: Law, footprint: Footprint) -> None:
         if law.max_turn_rate * law.dt > MAX_TURN_PER_STEP:

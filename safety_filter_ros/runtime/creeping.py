@@ -16,6 +16,7 @@ from safety_filter_ros.runtime.robot_filter import RobotFilter
 from safety_filter_ros.runtime.settings import Settings
 
 LOOKAHEAD_CELLS = 3.0
+SLIGHT_TURN = 0.5  # rad/s; giving up this much to keep the tail in seen space beats creeping
 
 
 def step_or_creep(
@@ -39,12 +40,12 @@ def step_or_creep(
     speed = body_speed(body, bounded)
     if not leads_into_unseen(body, fix.pose, bounded, obstacles, settings.margin):
         decision = safety.step(state, nominal, obstacles)
-        held_back = decision.status == "intervene" and len(obstacles.unseen) > 0
-        if not (
-            held_back
-            and body_speed(body, robot.command_of(decision.control)) < 0.5 * min(speed, creep)
-            and safety.only_unseen_blocks(state, bounded, obstacles)
-        ):
+        if decision.status != "intervene" or not len(obstacles.unseen):
+            return decision, False
+        output = robot.command_of(decision.control)
+        moving = body_speed(body, output) >= 0.5 * min(speed, creep)
+        kept_intent = moving and abs(output[2] - bounded[2]) < SLIGHT_TURN
+        if kept_intent or not safety.only_unseen_blocks(state, bounded, obstacles):
             return decision, False
     if speed > creep:
         nominal = [bounded[slot] * creep / speed for slot in slots]

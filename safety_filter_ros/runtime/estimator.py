@@ -77,7 +77,7 @@ class Estimator:
     def measured(self, time: float, pose: Triple, twist: Triple) -> bool:
         """Take in odometry. False if it jumped, which makes all earlier poses meaningless."""
         last, motion = self.latest, self.robot.motion_of(twist)
-        if self.robot.command_slots != (0, 1, 2):
+        if not self.robot.moves_sideways:
             motion = (motion[0], 0.0, motion[2])
         if last is not None and time < last.time:
             return True

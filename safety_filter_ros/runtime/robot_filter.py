@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from safety_filter_ros.core.bounds import sample_size
+from safety_filter_ros.core.braking import on_arc
 from safety_filter_ros.core.decision import Decision
 from safety_filter_ros.core.filter import SafetyFilter
-from safety_filter_ros.core.interventions import Braking
 from safety_filter_ros.core.robot_scene import RobotScene
 from safety_filter_ros.core.samplers import CEM, SVMPC
 from safety_filter_ros.errors import InputError
@@ -113,7 +113,7 @@ class RobotFilter(SafetyFilter):
     def only_unseen_blocks(self, state: Any, command: Triple, obstacles: Obstacles) -> bool:
         scene = self._stage(state, Obstacles(obstacles.discs, obstacles.moving))
         assert isinstance(scene, RobotScene)
-        return Braking.passes(scene, command) is not None
+        return on_arc(scene, command) is not None
 
     def _scene(self, state: Any, obstacles: Obstacles) -> RobotScene:
         self._latest = None

@@ -215,7 +215,7 @@ class Supervisor:
 
     def _filtered(self, situation: Situation, command: Twist) -> Report:
         notes = []
-        if command[1] and 1 not in self.filter.model.command_slots:
+        if command[1] and not self.filter.model.moves_sideways:
             command = (command[0], 0.0, command[2])
             notes.append("linear.y was zeroed: this base cannot move sideways")
         decision, slowed = step_or_creep(self.filter, self.settings, *situation, command)

@@ -1,0 +1,148 @@
+"""`steer`: the verified command nearest to a way round the obstacle."""
+
+import math
+import os
+
+import numpy as np
+
+from safety_filter_ros.core.robot_scene import RobotScene
+from safety_filter_ros.core.route import Router
+from safety_filter_ros.models.arithmetic import Triple, clip
+from safety_filter_ros.models.robot import REST
+
+
+def T(n, v):
+    return float(os.environ.get("T_" + n, v))
+
+
+STILL = 1e-3  # m/s
+INTENT_TIME = T("INTENT_TIME", 0.5)  # s; a turn rate is read as the heading it gives by then
+ROUTE_LENGTH = T("ROUTE_LENGTH", 3.0)
+PATIENCE = T("PATIENCE", 3.0)  # metres driven for each metre gained
+REPLAN_TIME = 0.25
+LOOKAHEAD = T("LOOKAHEAD", 0.3)  # m along the route, at rest
+TURN_TIME = T("TURN_TIME", 0.3)  # s in which to take up the route's bearing
+SMOOTHING = T("SMOOTHING", 0.3)  # the weight of going on as before
+TURN_WEIGHT = T("TURN_WEIGHT", 0.5)
+ROCKING_TURNS, ROCKING_RADIUS = 3, 0.05
+
+
+def wrapped(angle: float) -> float:
+    return math.remainder(angle, math.tau)
+
+
+def speed_of(twist: Triple) -> float:
+    return math.hypot(twist[0], twist[1])
+
+
+class Steering:
+    def __init__(self) -> None:
+        self._router: Router | None = None
+        self._time = 0.0
+        self._planned = -math.inf
+        self._way_round = False
+        self._asked: Triple = REST
+        self._travel = 0.0  # the bearing on which the command moves the robot now
+        self._intent = math.nan  # the bearing that the commands are heading for
+        self._trend: Triple = REST  # the motion, had the latest change gone on
+        self._spot, self._turn_sign, self._reversals = (math.inf, math.inf), 0.0, 0
+
+    def observe(self, scene: RobotScene, first: Triple) -> np.ndarray | None:
+        """Take note of each command. Returns a plan only to override a safe one."""
+        self._time += scene.law.dt
+        forward, sideways, turn = self._asked = scene.robot.asked_twist(scene.motion, first)
+        self._travel = scene.pose[2] + math.atan2(sideways, forward + 0.0)
+        swing = 0.0 if sideways else clip(turn * INTENT_TIME, -1.5, 1.5)
+        # A controller that keeps turning back still wants the bearing that it had before.
+        if not (abs(swing) > 0.3 and wrapped(self._intent - self._travel) / swing > 1):
+            self._intent = self._travel + swing
+        return None
+
+    def applied(self, scene: RobotScene, command: np.ndarray) -> None:
+        before = scene.motion
+        after = scene.law.respond(before, tuple(command.tolist()))
+        self._trend = (2 * after[0] - before[0], 2 * after[1] - before[1], after[2])
+        if self._asked == REST or math.dist(scene.pose[:2], self._spot) > ROCKING_RADIUS:
+            self._spot, self._reversals = scene.pose[:2], 0
+        if abs(after[2]) > 0.01:
+            self._reversals += after[2] * self._turn_sign < 0
+            self._turn_sign = math.copysign(1.0, after[2])
+
+    def override(self, scene: RobotScene) -> np.ndarray | None:
+        bearing = None
+        # Where safe commands keep undoing the steering, it gives way and the robot settles.
+        if speed_of(self._asked) > STILL and self._reversals < ROCKING_TURNS:
+            if self._time - self._planned >= REPLAN_TIME:
+                self._plan(scene, ROUTE_LENGTH, PATIENCE)
+            bearing = self._bearing(scene)
+        if bearing is None:
+            return self._nearest_verified(scene, self._asked, own_turn=False)
+        return self._nearest_verified(scene, self._guide(scene, bearing), own_turn=True)
+
+    def _plan(self, scene: RobotScene, length: float, patience: float) -> None:
+        footprint = scene.robot.footprint
+        self._router = self._router or Router(footprint, scene.stage.margin)
+        stopping = speed_of(scene.motion) ** 2 / (2 * scene.law.max_decel)
+        length = max(length, 6 * footprint.outer_radius, math.ceil(1.5 * stopping))
+        start = (scene.pose[0], scene.pose[1], self._travel)
+        self._way_round = self._router.plan(start, scene.obstacles, self._intent, length, patience)
+        self._planned = self._time
+
+    def _bearing(self, scene: RobotScene) -> float | None:
+        if self._router is None or not self._way_round:
+            return None
+        return self._router.bearing(scene.pose, LOOKAHEAD + speed_of(scene.motion) * TURN_TIME)
+
+    def _guide(self, scene: RobotScene, bearing: float) -> Triple:
+        """The twist that follows `bearing` at up to the commanded speed."""
+        robot, (forward, _, turn) = scene.robot, self._asked
+        if robot.moves_sideways:
+            speed, aside = speed_of(self._asked), bearing - scene.pose[2]
+            return speed * math.cos(aside), speed * math.sin(aside), turn
+        error = wrapped(bearing - self._travel)
+        share = max(math.cos(error), 0.0 if robot.turns_on_the_spot else 0.3)
+        turn_accel = getattr(scene.law, "max_turn_accel", 1e9)
+        limit = min(scene.law.max_turn_rate, math.sqrt(2 * turn_accel * abs(error)))
+        return forward * share, 0.0, clip(error / TURN_TIME, -limit, limit)
+
+    def _nearest_verified(
+        self, scene: RobotScene, guide: Triple, own_turn: bool
+    ) -> np.ndarray | None:
+        """Of a lattice over the motions within reach, the verified one nearest to `guide`."""
+        robot, motion, asked = scene.robot, scene.motion, self._asked
+        low, high = (list(end) for end in robot.window(motion))
+        top = max(speed_of(asked), speed_of(motion))
+        if asked[0] >= 0:  # never reverse unasked
+            low[0] = max(low[0], min(motion[0], 0.0))
+        if asked[0] <= 0:
+            high[0] = min(high[0], max(motion[0], 0.0))
+        aim = robot.motion_of(guide)
+        if not own_turn and speed_of(motion) <= STILL:  # from rest, turn only as asked
+            low[2], high[2] = sorted(clip(turn, low[2], high[2]) for turn in (0.0, aim[2]))
+        axes, misses = [], []
+        for axis, points in enumerate((5, 5, 7) if robot.moves_sideways else (9, 1, 11)):
+            least, most = low[axis], high[axis]
+            if axis < 2:
+                least, most = clip(least, -top, top), clip(most, -top, top)
+            wanted, trend = (clip(value[axis], least, most) for value in (aim, self._trend))
+            target = wanted + SMOOTHING * (trend - wanted) if asked != REST else wanted
+            values = [least + (most - least) * step / max(points - 1, 1) for step in range(points)]
+            axes.append(np.array(sorted({*values, target, clip(0.0, least, most)})))
+            misses.append(((axes[-1] - target) / max(most - least, 1e-9)) ** 2)
+        miss = misses[0][:, None, None] + misses[1][:, None] + TURN_WEIGHT * misses[2]
+        order = np.unravel_index(miss.argsort(axis=None, kind="stable"), miss.shape)
+        forward, sideways, turn = (values[index] for values, index in zip(axes, order, strict=True))
+        if robot.deadband:
+            forward = _past_deadband(forward, motion[0], robot.deadband)
+            sideways = _past_deadband(sideways, motion[1], robot.deadband)
+        allowed = np.hypot(forward, sideways) <= top + 1e-12
+        firsts = np.zeros((len(forward), 3))
+        targets = (forward, sideways, turn)
+        firsts[:, 0], firsts[:, 1], firsts[:, 2] = robot.command_to(motion, targets)
+        return scene.verified(firsts[allowed], scene.stage.braking_arcs)
+
+
+def _past_deadband(speeds: np.ndarray, now: float, deadband: float) -> np.ndarray:
+    """A base only speeds up on a command that it does not ignore."""
+    ignored = (abs(speeds) > abs(now)) & (abs(speeds) < deadband)
+    return np.where(ignored, np.sign(speeds) * deadband, speeds)
