@@ -79,9 +79,15 @@ def test_a_track_coasts_behind_a_pillar():
             assert np.hypot(*(tracks[:, :2] - (4.0, -2.5 + 1.4 * time)).T).min() < 0.35
 
 
-def test_a_person_who_stops_loses_the_track():
-    counts = [len(tracks) for _, tracks in watch(lambda t: [[3.0, min(t, 1.5), 0.25]], 2.6)]
-    assert (counts[30], counts[-1]) == (1, 0)
+def test_a_person_who_stops_keeps_the_track_for_a_while():
+    run = [tracks for _, tracks in watch(lambda t: [[3.0, min(t - 3.0, 1.0), 0.25]], 16.0, rate=10)]
+    assert run[100] == pytest.approx(np.array([[3.0, 1.0, 0.25, 0.0, 0.0]]), abs=0.1)
+    assert len(run[-1]) == 0
+
+
+def test_a_person_who_shuffles_gets_a_track():
+    *_, (_, tracks) = watch(lambda t: [[4.0, 1.0 - 0.25 * t, 0.25]], 2.5, speed=0.5)
+    assert tracks[:, 3:] == pytest.approx(np.array([[0.0, -0.25]]), abs=0.1)
 
 
 @pytest.mark.parametrize(("rate", "beams"), [(10, 360), (20, 720), (40, 1080)])
@@ -145,4 +151,4 @@ def test_real_walkers_get_tracks_and_real_walls_get_none(data):
             distances = np.linalg.norm(legs[:, None] - tracks[:, :2], axis=2)
             covered.extend(distances.min(axis=1, initial=np.inf) < 0.5)
     print(f"{np.mean(covered):.1%} of {len(covered)} leg returns are within 0.5 m of a track")
-    assert np.mean(covered) > 0.85
+    assert np.mean(covered) > 0.95

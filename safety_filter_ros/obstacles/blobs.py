@@ -8,18 +8,20 @@ from safety_filter_ros.jit import compiled, inlined
 from safety_filter_ros.obstacles.sightlines import APPEARED, MAX_RANGE, STAYED
 
 # A blob's columns. HIDDEN is 1 where something nearer cuts it off, which shifts its centre.
-X, Y, RADIUS, RETURNS, APPEARED_RETURNS, HIDDEN = range(6)
+# STILL is 1 where most of it has stayed put, and ROUND where it bulges as a leg or torso does.
+X, Y, RADIUS, RETURNS, APPEARED_RETURNS, HIDDEN, STILL, ROUND = range(8)
 
 _MAX_BLOBS = 256
 _GAP = 0.12  # m between neighbouring returns on one surface, on top of the beams' spacing
 _MAX_WIDTH = 0.7  # m; a wider surface is cut into pieces
 _MAX_STRIDE = 0.8  # m across everything that is joined into one blob
+_MIN_BULGE = 0.25  # of the radius, from the chord to the mean return; a disc has about 0.6
 _WALL = 3.0  # m; an unbroken surface this long is part of the building
 
 
 @compiled
 def find_blobs(rays: np.ndarray, hits: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """One row for each blob that has not stayed put, placed relative to the sensor."""
+    """One row for each blob, placed relative to the sensor."""
     beams = np.empty(len(rays), np.int64)
     count = 0
     for beam in range(len(rays)):
@@ -27,7 +29,7 @@ def find_blobs(rays: np.ndarray, hits: np.ndarray, labels: np.ndarray) -> np.nda
             beams[count] = beam
             count += 1
 
-    blobs = np.zeros((_MAX_BLOBS, 6))
+    blobs = np.zeros((_MAX_BLOBS, 8))
     found = first = 0
     while first < count:
         end = first + 1
@@ -39,7 +41,8 @@ def find_blobs(rays: np.ndarray, hits: np.ndarray, labels: np.ndarray) -> np.nda
             cut = end
             while _distance(rays, beams[first], beams[cut - 1]) > _MAX_WIDTH:
                 cut = _deepest(rays, beams, first, cut)
-            if found < _MAX_BLOBS and _describe(rays, labels, beams[first:cut], blobs[found]):
+            if found < _MAX_BLOBS:
+                _describe(rays, labels, beams[first:cut], blobs[found])
                 found += not _join(blobs, found)
             first = cut
     return blobs[:found]
@@ -79,8 +82,8 @@ def _deepest(rays: np.ndarray, beams: np.ndarray, first: int, end: int) -> int:
 
 
 @inlined
-def _describe(rays: np.ndarray, labels: np.ndarray, beams: np.ndarray, blob: np.ndarray) -> bool:
-    """Fill in `blob` for one piece of surface. False if the piece has stayed put."""
+def _describe(rays: np.ndarray, labels: np.ndarray, beams: np.ndarray, blob: np.ndarray) -> None:
+    """Fill in `blob` for one piece of surface."""
     x = y = 0.0
     appeared = stayed = 0
     for beam in beams:
@@ -88,11 +91,14 @@ def _describe(rays: np.ndarray, labels: np.ndarray, beams: np.ndarray, blob: np.
         y += rays[beam, 1] / len(beams)
         appeared += int(labels[beam] == APPEARED)
         stayed += int(labels[beam] == STAYED)
-    if 2 * stayed > len(beams):
-        return False
+    blob[STILL] = 2 * stayed > len(beams)
 
     left, right = beams[0], beams[-1]
     radius = 0.5 * _distance(rays, left, right)
+    along_x, along_y = rays[right, 0] - rays[left, 0], rays[right, 1] - rays[left, 1]
+    chord = abs(along_x * rays[left, 1] - along_y * rays[left, 0])
+    bulge = (chord - abs(along_x * y - along_y * x)) / (2.0 * radius + 1e-9)
+    blob[ROUND] = len(beams) >= 4 and bulge > _MIN_BULGE * radius
     # The visible half of a disc has its mean a quarter of pi radii before the centre.
     stretch = 1.0 + 0.25 * math.pi * radius / (math.sqrt(x * x + y * y) + 1e-9)
     blob[X], blob[Y], blob[RADIUS] = stretch * x, stretch * y, radius
@@ -104,7 +110,6 @@ def _describe(rays: np.ndarray, labels: np.ndarray, beams: np.ndarray, blob: np.
         or _length(rays, left - 1) < _length(rays, left) - _GAP
         or _length(rays, right + 1) < _length(rays, right) - _GAP
     )
-    return True
 
 
 @inlined
@@ -112,6 +117,8 @@ def _join(blobs: np.ndarray, new: int) -> bool:
     """Merge blob `new` into the nearest earlier one, if one person could be both."""
     nearest, least = -1, _MAX_STRIDE
     for old in range(new):
+        if blobs[old, STILL] != blobs[new, STILL] or abs(blobs[old, X] - blobs[new, X]) > least:
+            continue
         across = _distance(blobs, old, new) + blobs[old, RADIUS] + blobs[new, RADIUS]
         if across < least:
             nearest, least = old, across
@@ -125,5 +132,5 @@ def _join(blobs: np.ndarray, new: int) -> bool:
     whole[RETURNS] += part[RETURNS]
     whole[APPEARED_RETURNS] += part[APPEARED_RETURNS]
     if share > 0.5:
-        whole[HIDDEN] = part[HIDDEN]
+        whole[HIDDEN], whole[ROUND] = part[HIDDEN], part[ROUND]
     return True

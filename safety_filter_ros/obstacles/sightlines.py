@@ -12,11 +12,11 @@ from safety_filter_ros.jit import compiled, inlined
 
 UNKNOWN, APPEARED, STAYED = 0, 1, 2
 MAX_RANGE = 12.0  # m; farther returns are not judged
-DRIFT = 0.12  # the share of the sensor's travel and turning that odometry may get wrong
+DRIFT = 0.08  # the share of the sensor's travel and turning that odometry may get wrong
 
 _SCANS, _SPACING = 8, 0.19  # scans kept, and the least time between them in s
 _SETTLED = 0.5  # s; a walker's foot stays put for about this long
-_RANGE_SLACK = 0.06  # m
+_RANGE_SLACK, _RANGE_SHARE = 0.06, 0.025  # m, or this share of the range if that is more
 _SAME_PLACE = 0.04  # m; returns this close share one verdict, which saves most of the work
 _SECTORS = 1440
 _MAX_BEAM_GAP = 3  # beams; longer runs of invalid ones leave their directions unseen
@@ -94,17 +94,19 @@ def _judge(
             y = rays[beam, 1] + view[_Y] - views[scan, _Y]
             distance, sector = math.sqrt(x * x + y * y), _sector(x, y)
             beyond = depths[scan, sector] - distance
-            slack = _RANGE_SLACK + DRIFT * (view[_TRAVEL] - views[scan, _TRAVEL])
+            noise = max(_RANGE_SLACK, _RANGE_SHARE * distance)
+            slack = noise + DRIFT * (view[_TRAVEL] - views[scan, _TRAVEL])
             if beyond > slack:
                 # Odometry may have misplaced it, so the directions around must be free too.
                 angle = slack / (distance + 1e-6) + DRIFT * (view[_TURN] - views[scan, _TURN])
-                width = 1 + int(min(angle, 1.0) * (_SECTORS / 4))
+                density = _SECTORS / 4 * (distance / (abs(x) + abs(y) + 1e-12)) ** 2  # a radian
+                width = 1 + int(min(angle, 1.0) * density)
                 free += 1
                 for offset in range(-width, width + 1):
                     if depths[scan, (sector + offset) % _SECTORS] < distance + slack:
                         free -= 1
                         break
-            elif abs(beyond) < _RANGE_SLACK and view[_STAMP] - views[scan, _STAMP] > _SETTLED:
+            elif abs(beyond) < noise and view[_STAMP] - views[scan, _STAMP] > _SETTLED:
                 occupied += 1
         if occupied >= 2 and 2 * occupied >= free:
             labels[beam] = STAYED

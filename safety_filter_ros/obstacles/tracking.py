@@ -1,7 +1,7 @@
 """Finds what moves in successive scans, and how fast.
 
 Only a blob that appeared in space seen free starts a track. A constant-velocity Kalman filter
-follows it, and it is reported once its speed stands out from noise and from odometry's drift.
+follows it, and it is reported once it has gone farther than noise and odometry's drift explain.
 """
 
 import math
@@ -14,16 +14,23 @@ from safety_filter_ros.obstacles.blobs import find_blobs
 from safety_filter_ros.obstacles.sightlines import DRIFT, Sightlines
 
 MAX_TRACKS = 64
-MIN_SPEED = 0.25  # m/s; anything slower is left to be a still obstacle
 COAST = 0.8  # s that a track goes on unseen, as when one person passes behind another
-_TRUST = 1.5  # s that a track lasts without moving into space that was seen free
+LINGER = 10.0  # s, at most, that a track outlasts its motion: who has stopped may well walk on
+_MISSED, _PROBATION = 0.3, 1.0  # s; the same two for a track that is not yet confirmed
+_PROOF = 0.12  # m that a new track must cover, beyond what drift explains
+_BRISK = 0.3  # m/s; anything slower must also be round, and keep moving for _SLOW_PROOF
+_SLOW_PROOF = 0.5  # s
+_STANDING_GATE = 0.25  # m; tight, so that a lost track does not settle on furniture
 _ACCELERATION_NOISE = 0.4  # m^2/s^3
 _NOISE, _HIDDEN_NOISE = 0.05, 0.12  # m, in the centre of a blob in full view and of one cut off
 _NOISE_TIME = 0.1  # s; a swinging leg's error lasts, so faster scans are not independent
 _MIN_RADIUS = 0.15
 
 # A track's columns. Both axes share one covariance: position, cross term, velocity.
-_X, _Y, _RADIUS, _VX, _VY, _PP, _PV, _VV, _SEEN, _MOVED, _EVIDENCE, _CONFIRMED = range(12)
+# _SEEN and _MOVED are stamps; _EVIDENCE counts scans with motion, and _WALKED their seconds.
+_COLUMNS = 16
+_X, _Y, _RADIUS, _VX, _VY, _PP, _PV, _VV = range(8)
+_SEEN, _MOVED, _EVIDENCE, _WALKED, _CONFIRMED, _FIRST_X, _FIRST_Y, _DRIFT = range(8, _COLUMNS)
 
 
 class Tracker:
@@ -35,7 +42,7 @@ class Tracker:
 
     def clear(self) -> None:
         self._sightlines = Sightlines()
-        self._tracks = np.empty((0, 12))
+        self._tracks = np.empty((0, _COLUMNS))
         self._view: np.ndarray | None = None  # stamp, x, y, total travel, total turning
         self._rays = np.empty((0, 2))
 
@@ -67,9 +74,7 @@ class Tracker:
         view[3:] = last[3] + travel, last[4] + turn
         blobs = find_blobs(rays, hits, self._sightlines.judge(view, rays, hits))
         elapsed = max(float(stamp - last[0]), 1e-3)
-        self._tracks = _follow(
-            self._tracks, blobs, view, elapsed, travel / elapsed, turn / elapsed, self._max_speed
-        )
+        self._tracks = _follow(self._tracks, blobs, view, elapsed, travel, turn, self._max_speed)
         self._view, self._rays = view, rays
 
     def tracks(self, now: float) -> np.ndarray:
@@ -99,8 +104,8 @@ def _follow(
     blobs: np.ndarray,
     view: np.ndarray,
     elapsed: float,
-    sensor_speed: float,
-    sensor_turn_rate: float,
+    travel: float,
+    turn: float,
     max_speed: float,
 ) -> np.ndarray:
     """The tracks after one more scan."""
@@ -115,17 +120,14 @@ def _follow(
         if owners[row] >= 0:
             _correct(old[owners[row]], blobs[row], stamp, elapsed, max_speed)
 
-    tracks = np.zeros((MAX_TRACKS, 12))
+    tracks = np.zeros((MAX_TRACKS, _COLUMNS))
     count = 0
     for row in range(len(old)):
         track = old[row]
-        if track[_SEEN] < stamp:
-            track[_EVIDENCE] = max(min(track[_EVIDENCE], 3.0) - 1.0, 0.0)
         distance = math.hypot(track[_X] - view[1], track[_Y] - view[2])
-        _confirm(track, DRIFT * (sensor_speed + sensor_turn_rate * distance))
-        patience = COAST if track[_CONFIRMED] else max(0.25, 1.5 * elapsed)
-        if stamp - track[_SEEN] <= patience and stamp - track[_MOVED] <= _TRUST:
-            for column in range(12):
+        track[_DRIFT] += DRIFT * (travel + turn * distance)
+        if _review(track, stamp, elapsed):
+            for column in range(_COLUMNS):
                 tracks[count, column] = track[column]
             count += 1
     for row in range(len(blobs)):
@@ -137,7 +139,8 @@ def _follow(
 
 @inlined
 def _has_moved(seen: np.ndarray) -> bool:
-    return bool(seen[blob.APPEARED_RETURNS] >= max(2.0, 0.15 * seen[blob.RETURNS]))
+    share = 0.15 if seen[blob.ROUND] else 0.6  # patches of a dark wall come and go too
+    return bool(seen[blob.APPEARED_RETURNS] >= max(2.0, share * seen[blob.RETURNS]))
 
 
 @inlined
@@ -151,6 +154,7 @@ def _start(
     track: np.ndarray, seen: np.ndarray, stamp: float, elapsed: float, max_speed: float
 ) -> None:
     track[_X], track[_Y] = seen[blob.X], seen[blob.Y]
+    track[_FIRST_X], track[_FIRST_Y] = seen[blob.X], seen[blob.Y]
     track[_RADIUS] = max(seen[blob.RADIUS], _MIN_RADIUS)
     track[_PP], track[_VV] = _variance(seen, elapsed), (0.5 * max_speed) ** 2
     track[_SEEN], track[_MOVED], track[_EVIDENCE] = stamp, stamp, 1.0
@@ -174,8 +178,14 @@ def _associate(tracks: np.ndarray, blobs: np.ndarray) -> np.ndarray:
         gate = min(0.25 + 2.5 * math.sqrt(track[_PP]), 0.9)
         for column in range(len(blobs)):
             x, y = blobs[column, blob.X] - track[_X], blobs[column, blob.Y] - track[_Y]
-            if x * x + y * y < gate * gate:
-                doubts = (1.0 - track[_CONFIRMED]) + (not _has_moved(blobs[column]))
+            moved, seen = _has_moved(blobs[column]), blobs[column]
+            reach = gate
+            if not moved and seen[blob.STILL]:
+                reach = _STANDING_GATE if seen[blob.ROUND] else 0.0
+            elif not moved and not seen[blob.ROUND]:
+                reach = _STANDING_GATE
+            if x * x + y * y < reach * reach:
+                doubts = (1.0 - track[_CONFIRMED]) + (not moved)
                 costs[row, column] = math.sqrt(x * x + y * y) + 0.2 * doubts
 
     owners = np.full(len(blobs), -1)
@@ -215,15 +225,26 @@ def _correct(
     if _has_moved(seen):
         track[_MOVED] = stamp
         track[_EVIDENCE] += 1.0
+        track[_WALKED] += elapsed * seen[blob.ROUND]
     # Flickering returns from several poles can line up by chance, but seldom this well.
     if x * x + y * y > 4.0 * total and not track[_CONFIRMED]:
         track[_EVIDENCE] = min(track[_EVIDENCE], 1.0)
 
 
 @inlined
-def _confirm(track: np.ndarray, drift_speed: float) -> None:
-    speed = math.hypot(track[_VX], track[_VY])
-    if speed < MIN_SPEED:
-        track[_CONFIRMED] = 0.0
-    elif track[_EVIDENCE] >= 3.0 and speed > max(MIN_SPEED, drift_speed) + math.sqrt(track[_VV]):
+def _review(track: np.ndarray, stamp: float, elapsed: float) -> bool:
+    """Confirm a track that has earned it. False once it should be dropped."""
+    if track[_SEEN] < stamp:
+        track[_EVIDENCE] = max(min(track[_EVIDENCE], 3.0) - 1.0, 0.0)
+    if track[_MOVED] < stamp and not track[_CONFIRMED]:
+        track[_WALKED] = max(track[_WALKED] - elapsed, 0.0)
+
+    covered = math.hypot(track[_X] - track[_FIRST_X], track[_Y] - track[_FIRST_Y]) - track[_DRIFT]
+    brisk = math.hypot(track[_VX], track[_VY]) > _BRISK + math.sqrt(track[_VV])
+    if track[_EVIDENCE] >= 3.0 and covered > _PROOF and (brisk or track[_WALKED] > _SLOW_PROOF):
         track[_CONFIRMED] = 1.0
+    if not track[_CONFIRMED]:
+        return bool(stamp - track[_SEEN] <= _MISSED and stamp - track[_MOVED] <= _PROBATION)
+    # The longer it has walked, the surer it is a person.
+    trust = min(max(track[_WALKED] ** 2, _PROBATION), LINGER)
+    return bool(stamp - track[_SEEN] <= COAST and stamp - track[_MOVED] <= trust)

@@ -108,6 +108,7 @@ class FilterNode(LifecycleNode):
 
         if self._wiring is None:
             self._supervisor = Supervisor(self._settings)
+            self.get_logger().info("warming up; a first start compiles for about a minute")
             self._supervisor.warm_up()
             self._wiring = Wiring(self, self._settings, self._supervisor, self._on_command)
 

@@ -32,11 +32,7 @@ def seconds(node: Node) -> float:
 
 def run(name: str, base: type[Node]) -> int:
     """Spins a node until a signal comes. Its `start` gets the parameters that were given."""
-    # rclpy's own handlers close the context first, after which no stop could be sent.
-    caught: list[int] = []
-    for number in STOP_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # under nohup
-            signal.signal(number, lambda number, _: caught.append(number))
+    _on_stop_signals(lambda *_: sys.exit(0))  # nothing moves yet, and a first start is slow
     try:
         node, given = _create(name, base)
         library = logging.getLogger(PACKAGE)
@@ -44,12 +40,13 @@ def run(name: str, base: type[Node]) -> int:
         library.addHandler(_RosLog(node))
         node.start(given)
         gc.freeze()  # a full collection would walk all of torch's objects in mid-tick
-        _spin(node, caught)
+        _spin(node)
         node.destroy_node()
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 2
     finally:
+        _on_stop_signals(signal.SIG_IGN)
         rclpy.try_shutdown()
     return 0
 
@@ -116,7 +113,16 @@ def _one_line(error: Exception, files: list[arguments.ParamsFile]) -> str:
     return text.removeprefix("failed to initialize rcl: ")
 
 
-def _spin(node: Node, caught: list[int]) -> None:
+def _on_stop_signals(handler: Any) -> None:
+    for number in STOP_SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # under nohup
+            signal.signal(number, handler)
+
+
+def _spin(node: Node) -> None:
+    # rclpy's own handlers close the context first, after which no stop could be sent.
+    caught: list[int] = []
+    _on_stop_signals(lambda number, _: caught.append(number))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     while not caught:

@@ -1,0 +1,1 @@
+"""Runs the filter over a recording, with no ROS."""

@@ -1,0 +1,97 @@
+"""`safety-filter replay BAG`."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.replay.bag import open_bag
+from safety_filter_ros.replay.picture import draw, longest
+from safety_filter_ros.replay.playback import play
+from safety_filter_ros.replay.record import Record
+from safety_filter_ros.replay.survey import Choices, Survey, survey
+from safety_filter_ros.runtime.parameter_files import load_parameters, load_preset, preset_names
+from safety_filter_ros.runtime.settings import Settings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bag", type=Path, metavar="BAG", help="a .bag, .db3 or .mcap file, or a bag's folder")
+    add("--preset", metavar="NAME", help=f"the robot: {', '.join(preset_names())}")
+    add("--params-file", type=Path, metavar="FILE", help="ROS 2 parameters, on top of the preset")
+    add("--sensor", action="append", metavar="TOPIC", help="an obstacle source; may be repeated")
+    add("--cmd-vel", metavar="TOPIC", help="the command topic, if the bag has several")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--odom", metavar="TOPIC", help="the odometry topic, if the bag has several")
+    add("--stationary", action="store_true", help="the sensor stood still, so needs no odometry")
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    parameters = _parameters(args.preset, args.params_file)
+    choices = Choices(args.sensor or (), args.odom, args.cmd_vel, args.stationary)
+    with open_bag(args.bag) as bag:
+        found = survey(bag, parameters, choices)
+        settings = Settings.from_parameters(found.parameters)
+        args.out.mkdir(parents=True, exist_ok=True)
+        record = play(bag, found, settings)
+        _refuse_if_never_ready(record)
+
+    notes = found.notes + record.warnings()
+    if not any(name.startswith("robot.") for name in parameters):
+        notes.append("this is the default robot; describe yours with --preset or --params-file")
+    picture = args.out / "replay.png"
+    draw(record, args.bag.resolve().name, picture)
+    _print_summary(found, record, notes)
+    print(f"picture: {picture}")
+    return {
+        "ticks": len(record.ticks),
+        "states": record.states(),
+        "min_clearance": record.min_clearance(),
+        "events": [asdict(event) for event in record.events()],
+        "ticks_with_tracks": len(record.tracks),
+        "sensors": found.sensors,
+        "odometry": found.motion.source,
+        "command": found.command,
+        "notes": notes,
+        "picture": picture,
+    }
+
+
+def _parameters(preset: str | None, path: Path | None) -> dict[str, Any]:
+    parameters: dict[str, Any] = {}
+    if preset is not None:
+        parameters |= load_preset(preset)
+    if path is not None:
+        parameters |= load_parameters(path)
+        try:
+            Settings.from_parameters(parameters)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    return parameters
+
+
+def _refuse_if_never_ready(record: Record) -> None:
+    if not record.ticks:
+        raise InputError("the bag is shorter than one tick")
+    active = [tick for tick in record.ticks if tick.state != "idle"]
+    if 2 * len(active) > len(record.ticks) and all(tick.state == "fault" for tick in active):
+        raise InputError(f"the filter could never run: {active[len(active) // 2].reason}")
+
+
+def _print_summary(found: Survey, record: Record, notes: list[str]) -> None:
+    print(f"obstacles: {', '.join(found.sensors) or 'obstacles.circles'}")
+    print(f"odometry: {found.motion.source}")
+    print(f"command: {found.command or 'the driven velocity'}")
+    for note in notes:
+        print(f"note: {note}")
+    counts = ", ".join(f"{count} {state}" for state, count in record.states().items() if count)
+    print(f"{len(record.ticks)} ticks: {counts}")
+    if (clearance := record.min_clearance()) is not None:
+        print(f"least clearance: {clearance:.3f} m")
+    events = record.events()
+    shown = longest(events)
+    for event in shown:
+        print(f"{event.time:7.1f} s for {event.duration:4.2f} s, {event.state}: {event.reason}")
+    if len(events) > len(shown):
+        print(f"and {len(events) - len(shown)} shorter events, which --json lists")

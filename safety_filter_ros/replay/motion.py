@@ -1,0 +1,117 @@
+"""How the recorded robot moved: from an odometry topic, or else from /tf."""
+
+import cmath
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.obstacles.messages import yaw_of
+from safety_filter_ros.obstacles.readings import Odometry, Pose, Transform, Twist
+from safety_filter_ros.replay.bag import Bag
+
+_VELOCITY_WINDOW = 0.08  # s; over less, jitter in the stamps swamps a difference of poses
+_MAX_LAG = 0.5  # s between stamps and recording, past which they are on different clocks
+_BASE_FRAMES = ("base_footprint", "base_link")
+
+
+@dataclass(frozen=True)
+class Motion:
+    source: str
+    frame: str
+    child_frame: str
+    times: np.ndarray  # of recording, rising
+    readings: list[Odometry | InputError]
+
+    def clock(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Recording times and how far the stamps lag them, if the two are different clocks.
+
+        That is so in a simulation recorded on the wall clock, or with unsynchronised computers.
+        """
+        times, stamps = np.array(
+            [
+                (time, reading.stamp)
+                for time, reading in zip(self.times, self.readings, strict=True)
+                if isinstance(reading, Odometry)
+            ]
+        ).T
+        if np.ptp(stamps) == 0.0 or abs(np.median(times - stamps)) <= _MAX_LAG:
+            return None
+        return times, times - stamps
+
+
+def from_topic(bag: Bag, topic: str) -> Motion:
+    times, _, readings = zip(*bag.read([topic]), strict=True)
+    first = next((reading for reading in readings if isinstance(reading, Odometry)), None)
+    if first is None:
+        raise InputError(f"every message on {topic} is bad: {readings[0]}")
+    return Motion(topic, first.frame, first.child_frame, np.array(times), list(readings))
+
+
+def from_transforms(bag: Bag) -> Motion | None:
+    """The joint under an `odom` frame; failing that, the one that carries the base."""
+    joints: dict[tuple[str, str], list[tuple[float, Transform]]] = defaultdict(list)
+    topics = [topic for topic in bag.topics("transforms") if not is_static(topic)]
+    for time, _, transforms in bag.read(topics):
+        for transform in [] if isinstance(transforms, InputError) else transforms:
+            if "odom" in transform.parent or transform.child.endswith(_BASE_FRAMES):
+                joints[transform.parent, transform.child].append((time, transform))
+
+    choices = [
+        (parent, child)
+        for parent, child in joints
+        if not parent.endswith(_BASE_FRAMES)  # base_link on base_footprint is no journey
+    ]
+    choices = [joint for joint in choices if joint[1].endswith(_BASE_FRAMES)] or choices
+    if len(choices) > 1:
+        names = ", ".join(child for _, child in choices)
+        raise InputError(f"/tf moves several robots ({names}) and there is no odometry topic")
+    if not choices:
+        return None
+    (parent, child), (times, transforms) = choices[0], zip(*joints[choices[0]], strict=True)
+    readings = _differentiate(list(transforms))
+    return Motion(f"/tf ({parent} -> {child})", parent, child, np.array(times), list(readings))
+
+
+def standing_still(bag: Bag, topic: str) -> Motion:
+    """A base at rest in the frame of the sensor on `topic`."""
+    times, readings = [], []
+    for time, _, reading in bag.read([topic]):
+        if hasattr(reading, "stamp"):
+            times.append(time)
+            readings.append(Odometry(reading.stamp, "odom", reading.frame, (0, 0, 0), (0, 0, 0)))
+    if not readings:
+        raise InputError(f"{topic} has no good sensor message")
+    return Motion("--stationary", "odom", readings[0].child_frame, np.array(times), list(readings))
+
+
+def is_static(topic: str) -> bool:
+    return topic.endswith("tf_static")
+
+
+def _differentiate(transforms: list[Transform]) -> list[Odometry]:
+    poses = [(*transform.translation[:2], yaw_of(transform.rotation)) for transform in transforms]
+    readings, earlier = [], 0
+    for index, transform in enumerate(transforms):
+        if transform.stamp < transforms[earlier].stamp:
+            earlier = index
+        while (
+            earlier + 1 < index
+            and transform.stamp - transforms[earlier + 1].stamp >= _VELOCITY_WINDOW
+        ):
+            earlier += 1
+        twist = _twist(poses[earlier], poses[index], transform.stamp - transforms[earlier].stamp)
+        frames = transform.parent, transform.child
+        readings.append(Odometry(transform.stamp, *frames, poses[index], twist))
+    return readings
+
+
+def _twist(before: Pose, after: Pose, elapsed: float) -> Twist:
+    if elapsed <= 0.0:
+        return 0.0, 0.0, 0.0
+    turn = math.remainder(after[2] - before[2], math.tau)
+    shift = complex(after[0] - before[0], after[1] - before[1])
+    velocity = shift * cmath.exp(-1j * (before[2] + turn / 2)) / elapsed
+    return velocity.real, velocity.imag, turn / elapsed

@@ -1,0 +1,164 @@
+"""A first look at a bag: which topics to use, and what it lacks."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.obstacles.frames import FrameBuffer, FrameError
+from safety_filter_ros.obstacles.readings import Transform
+from safety_filter_ros.replay import motion
+from safety_filter_ros.replay.bag import Bag
+from safety_filter_ros.replay.motion import Motion, is_static
+
+# A kind of source -> its parameter. Left to itself, replay takes the first kind that a bag has.
+_SENSORS = {"scan": "scan_topics", "cloud": "cloud_topics", "range": "range_topics"}
+_SOURCES = _SENSORS | {"map": "map_topic"}
+_NO_ODOMETRY = (
+    "no odometry (no nav_msgs/Odometry topic, and no odom frame on /tf; "
+    "pass --stationary if the sensor stood still)"
+)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user asked for on the command line."""
+
+    sensors: Sequence[str] = ()
+    odom: str | None = None
+    cmd_vel: str | None = None
+    stationary: bool = False
+
+
+@dataclass(frozen=True)
+class Survey:
+    sensors: list[str]
+    motion: Motion
+    command: str | None
+    static_transforms: list[Transform]
+    parameters: dict[str, Any]  # the user's, with the bag's topics and frame filled in
+    notes: list[str]
+
+
+def survey(bag: Bag, parameters: Mapping[str, Any], choices: Choices) -> Survey:
+    named = list(choices.sensors) or _configured_sources(parameters)
+    sensors = list(dict.fromkeys(_resolve(bag, name, *_SOURCES) for name in named))
+    candidates = sensors or next(filter(None, map(bag.topics, _SENSORS)), [])
+    moved = _motion(bag, choices, candidates)
+
+    lacks = [] if moved else [_NO_ODOMETRY]
+    if not candidates and not parameters.get("obstacles.circles"):
+        lacks.append("no obstacle sensor (no LaserScan, PointCloud2 or Range topic)")
+    if lacks or not moved:
+        raise InputError(f"the bag has {' and '.join(lacks)}")
+
+    notes: list[str] = []
+    base_frame = parameters.get("base_frame") or moved.child_frame or "base_link"
+    mounts, static_transforms = _mounts(bag, moved.frame)
+    if candidates and not sensors:
+        sensors = _mounted_sensors(bag, candidates, mounts, base_frame, notes)
+    if unused := [topic for topic in bag.topics(*_SENSORS) if topic not in candidates]:
+        notes.append(f"not used: {', '.join(unused)}; choose with --sensor")
+    command = _command(bag, choices.cmd_vel)
+    if command is None:
+        notes.append("the bag has no command topic, so the driven velocity stands in for it")
+    if moved.clock() is not None:
+        notes.append("stamps and recording are on different clocks; time follows the odometry")
+
+    found: dict[str, Any] = {
+        name: [topic for topic in sensors if bag.kinds[topic] == kind]
+        for kind, name in _SOURCES.items()
+    }
+    if len(found["map_topic"]) > 1:
+        raise InputError(f"the filter takes one map, not {', '.join(found['map_topic'])}")
+    found |= {"map_topic": "".join(found["map_topic"]), "base_frame": base_frame}
+    return Survey(sensors, moved, command, static_transforms, {**parameters, **found}, notes)
+
+
+def _configured_sources(parameters: Mapping[str, Any]) -> list[str]:
+    values = [parameters.get(name) or [] for name in _SOURCES.values()]
+    lists = [[value] if isinstance(value, str) else value for value in values]
+    return [topic for topics in lists for topic in topics if topic]
+
+
+def _resolve(bag: Bag, name: str, *kinds: str) -> str:
+    """The bag's topic of that name. A relative name may lie in any one namespace."""
+    topics = bag.topics(*kinds)
+    matches = [topic for topic in topics if topic.lstrip("/") == name.lstrip("/")]
+    matches = matches or [topic for topic in topics if topic.endswith(f"/{name}")]
+    if len(matches) != 1:
+        problem = "several topics" if matches else "no usable topic"
+        raise InputError(f"the bag has {problem} '{name}'; it has: {', '.join(topics) or 'none'}")
+    return matches[0]
+
+
+def _prefer(topics: list[str], endings: Sequence[str], flag: str) -> str:
+    """The least nested topic with the first ending that any has."""
+    for ending in endings:
+        if matches := [topic for topic in topics if f"/{topic}".endswith(f"/{ending}")]:
+            depth = min(topic.count("/") for topic in matches)
+            topics = [topic for topic in matches if topic.count("/") == depth]
+            break
+    if len(topics) > 1:
+        raise InputError(f"choose one of {', '.join(topics)} with {flag}")
+    return topics[0]
+
+
+def _motion(bag: Bag, choices: Choices, sensors: list[str]) -> Motion | None:
+    if choices.stationary and sensors:
+        return motion.standing_still(bag, sensors[0])
+    if choices.odom:
+        return motion.from_topic(bag, _resolve(bag, choices.odom, "odometry"))
+    if topics := bag.topics("odometry"):
+        return motion.from_topic(bag, _prefer(topics, ["odom", "odometry/filtered"], "--odom"))
+    return motion.from_transforms(bag)
+
+
+def _command(bag: Bag, chosen: str | None) -> str | None:
+    if chosen:
+        return _resolve(bag, chosen, "command")
+    # Receivers and estimators publish twists too, and those are no commands.
+    topics = [topic for topic in bag.topics("command") if "cmd" in topic or "command" in topic]
+    return _prefer(topics, ["cmd_vel"], "--cmd-vel") if topics else None
+
+
+def _mounts(bag: Bag, odom_frame: str) -> tuple[FrameBuffer, list[Transform]]:
+    """The robot's own frames, cut loose from the world's, and all static transforms."""
+    mounts, static = FrameBuffer(), {}
+    for _, topic, transforms in bag.read(bag.topics("transforms")):
+        for transform in [] if isinstance(transforms, InputError) else transforms:
+            if is_static(topic):
+                static.setdefault(transform.child, transform)
+            if odom_frame not in (transform.parent, transform.child):
+                with suppress(InputError):  # playback reports it
+                    mounts.add(transform, static=True)
+    return mounts, list(static.values())
+
+
+def _mounted_sensors(
+    bag: Bag, topics: list[str], mounts: FrameBuffer, base_frame: str, notes: list[str]
+) -> list[str]:
+    """One topic for each sensor on this robot: filtered or delayed copies add nothing."""
+    by_frame: dict[str, str] = {}
+    skipped = []
+    for topic in sorted(topics, key=len):
+        readings = (reading for _, _, reading in bag.read([topic]))
+        first = next((item for item in readings if not isinstance(item, InputError)), None)
+        if first is None:
+            skipped.append(f"every message on {topic} is bad: {next(bag.read([topic]))[2]}")
+            continue
+        try:
+            mounts.lookup(base_frame, first.frame)
+        except FrameError:
+            skipped.append(
+                f"{topic} has no transform from '{first.frame}' to '{base_frame}' "
+                "on /tf or /tf_static"
+            )
+            continue
+        if by_frame.setdefault(first.frame, topic) != topic:
+            skipped.append(f"{topic} is from the same sensor as {by_frame[first.frame]}")
+    if not by_frame:
+        raise InputError("; ".join(skipped))
+    notes.extend(f"not used: {why}" for why in skipped)
+    return list(by_frame.values())
