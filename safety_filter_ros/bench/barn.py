@@ -29,6 +29,7 @@ Row = dict[str, Any]
 TITLES = {
     "unicycle": "Unicycle, known obstacles, blind goal-seeker",
     "jackal": "Jackal, lidar, pure pursuit",
+    "sluggish": "The same Jackal, slow to turn",
 }
 OUTCOME_COLOURS = {"arrived": "#3a7ebf", "timeout": "#c8c8c8", "contact": "#d1402f"}
 OUTCOME_MARKERS = {"arrived": "", "timeout": "s", "contact": "X"}

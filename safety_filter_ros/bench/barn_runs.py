@@ -1,7 +1,7 @@
-"""The two set-ups of `bench barn`, and one run of a method in either."""
+"""The set-ups of `bench barn`, and one run of a method in one of them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -41,10 +41,16 @@ JACKAL = Robot(
     max_turn_rate=4.0,
     max_accel=2.0,
     max_decel=2.0,
-    max_turn_accel=10.0,  # its wheels at 2 m/s^2, 0.2 m from the centre
+    max_turn_accel=25.0,  # the maker's controller limit
 )
+# Its wheels held to 2 m/s^2 in turns too, 0.2 m from the centre. Pure pursuit then overshoots.
+SLUGGISH_JACKAL = replace(JACKAL, max_turn_accel=10.0)
 JACKAL_LIDAR = Lidar(720, np.radians(270), 0.1, 30.0, mount=(0.055, 0.0, 0.0), noise=0.01)
-SETUPS = {"unicycle": Robot.paper_unicycle(radius=0.27), "jackal": JACKAL}
+SETUPS = {
+    "unicycle": Robot.paper_unicycle(radius=0.27),
+    "jackal": JACKAL,
+    "sluggish": SLUGGISH_JACKAL,
+}
 
 # What `bench barn --tune` chose on the 50 test worlds.
 TUNED: dict[tuple[str, str], dict[str, Any]] = {

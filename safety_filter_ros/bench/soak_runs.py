@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from safety_filter_ros.bench.barn_runs import JACKAL, MODES
+from safety_filter_ros.bench.barn_runs import MODES, SLUGGISH_JACKAL
 from safety_filter_ros.bench.episode import Supervised, run_episode, settings_for
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Pose
@@ -29,7 +29,10 @@ def _box(rear: float, front: float, half_width: float) -> list[list[float]]:
 _OMNI: dict[str, Any] = {"max_reverse_speed": 1.0, "max_lateral_speed": 1.0, "max_decel": 1.5}
 _CAR: dict[str, Any] = {"max_turn_rate": 4.0, "max_accel": 3.0, "max_decel": 2.0}
 ROBOTS = {
-    "diff_drive": {"round": Robot(radius=0.18, max_decel=1.5, deadband=0.02), "polygon": JACKAL},
+    "diff_drive": {
+        "round": Robot(radius=0.18, max_decel=1.5, deadband=0.02),
+        "polygon": SLUGGISH_JACKAL,
+    },
     "omni": {
         "round": Robot("omni", radius=0.22, deadband=0.02, **_OMNI),
         "polygon": Robot("omni", footprint=_box(0.3, 0.3, 0.22), max_accel=2.5, **_OMNI),

@@ -6,15 +6,16 @@ from collections import deque
 import numpy as np
 
 from safety_filter_ros.core.robot_scene import RobotScene
-from safety_filter_ros.core.steering import STILL, Steering, T, speed_of, wrapped
+from safety_filter_ros.core.steering import STILL, Steering, speed_of, wrapped
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import REST
 
-STALL_TIME, STALL_DISTANCE = T("STALL_TIME", 1.5), 0.15
-DETOUR_TIME = T("DETOUR_TIME", 6.0)
-DETOUR_LENGTH = T("DETOUR_LENGTH", 4.0)
-DETOUR_PATIENCE = T("DETOUR_PATIENCE", 8.0)
+STALL_TIME, STALL_DISTANCE = 1.5, 0.15
+DETOUR_TIME = 6.0
+DETOUR_LENGTH = 4.0
+DETOUR_PATIENCE = 8.0
 ROLLING_SPEED = 0.3  # m/s kept through turns, since the command may not ask for speed again
+ROLLING_ANGLE = 1.5  # rad; a sharper turn is made on the spot
 BLOCKED_TIME = 0.4
 
 
@@ -51,7 +52,7 @@ class Detouring(Steering):
         if robot.moves_sideways or not robot.turns_on_the_spot:
             return guide
         error = wrapped(bearing - self._travel)
-        forward = max(guide[0], ROLLING_SPEED) if abs(error) < T("ROLL", 1.5) else 0.0
+        forward = max(guide[0], ROLLING_SPEED) if abs(error) < ROLLING_ANGLE else 0.0
         if speed_of(scene.motion) > STILL:
             self._spin = 0.0
             return forward, 0.0, guide[2]

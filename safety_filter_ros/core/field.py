@@ -1,4 +1,4 @@
-"""The obstacles as samplers see them: float32, and at a cost that barely grows with their number."""
+"""The obstacles as samplers see them: float32, at a cost that barely grows with their number."""
 
 import math
 from typing import NamedTuple

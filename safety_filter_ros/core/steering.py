@@ -1,7 +1,6 @@
 """`steer`: the verified command nearest to a way round the obstacle."""
 
 import math
-import os
 
 import numpy as np
 
@@ -10,20 +9,15 @@ from safety_filter_ros.core.route import Router
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import REST
 
-
-def T(n, v):
-    return float(os.environ.get("T_" + n, v))
-
-
 STILL = 1e-3  # m/s
-INTENT_TIME = T("INTENT_TIME", 0.5)  # s; a turn rate is read as the heading it gives by then
-ROUTE_LENGTH = T("ROUTE_LENGTH", 3.0)
-PATIENCE = T("PATIENCE", 3.0)  # metres driven for each metre gained
+INTENT_TIME = 0.5  # s; a turn rate is read as the heading it gives by then
+ROUTE_LENGTH = 3.0
+PATIENCE = 3.0  # metres driven for each metre gained
 REPLAN_TIME = 0.25
-LOOKAHEAD = T("LOOKAHEAD", 0.3)  # m along the route, at rest
-TURN_TIME = T("TURN_TIME", 0.3)  # s in which to take up the route's bearing
-SMOOTHING = T("SMOOTHING", 0.3)  # the weight of going on as before
-TURN_WEIGHT = T("TURN_WEIGHT", 0.5)
+LOOKAHEAD = 0.3  # m along the route, at rest
+TURN_TIME = 0.3  # s in which to take up the route's bearing
+SMOOTHING = 0.3  # the weight of going on as before
+TURN_WEIGHT = 0.5
 ROCKING_TURNS, ROCKING_RADIUS = 3, 0.05
 
 

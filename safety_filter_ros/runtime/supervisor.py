@@ -1,4 +1,4 @@
-"""One tick around the filter: time-outs, latency and faults. When in doubt it stops and says why."""
+"""One tick around the filter: time-outs, latency and faults. In doubt it stops and says why."""
 
 import math
 import time
