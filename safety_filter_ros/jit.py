@@ -16,7 +16,7 @@ else:
     AVAILABLE = True
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_INLINE = {"forceinline": True, "error_model": "numpy"}
+_INLINE: Any = {"forceinline": True, "error_model": "numpy"}
 
 
 @cache
@@ -79,4 +79,5 @@ def inline_method(method: Callable[..., Any]) -> None:
         name = method.__name__
         choose = wraps(method)(lambda self, *_: getattr(self.instance_class, name, None))
         named_tuple = numba.types.BaseNamedTuple
-        extending.overload_method(named_tuple, name, strict=False, jit_options=_INLINE)(choose)
+        options: dict[str, Any] = {"strict": False, "jit_options": _INLINE}
+        extending.overload_method(named_tuple, name, **options)(choose)

@@ -35,9 +35,8 @@ class Recorder:
         return self.types[name](*fields)
 
     def header(self, time, frame):
-        stamp = self.store.types["builtin_interfaces/msg/Time"](
-            *divmod(round((100.0 + time) * 1e9), 10**9)
-        )
+        parts = divmod(round((100.0 + time) * 1e9), 10**9)
+        stamp = self.store.types["builtin_interfaces/msg/Time"](*parts)
         return self.new("Header", *[0] * self.ros1, stamp, frame)
 
     def twist(self):

@@ -37,7 +37,7 @@ TRAIL_COLOURS = {"none": "black", "approach": "#9467bd", "cbf": "#e08a00", "stee
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    count = {"type": harness.positive_int, "metavar": "N"}
+    count: dict[str, Any] = {"type": harness.positive_int, "metavar": "N"}
     parser.add_argument(
         "folder", nargs="?", type=Path, help="BARN's .world files ($SAFETY_FILTER_DATA/barn)"
     )

@@ -54,10 +54,31 @@ SETUPS = {
 
 # What `bench barn --tune` chose on the 50 test worlds.
 TUNED: dict[tuple[str, str], dict[str, Any]] = {
-    ("unicycle", "approach"): {},
-    ("unicycle", "cbf"): {},
-    ("jackal", "approach"): {},
-    ("jackal", "cbf"): {},
+    ("unicycle", "approach"): {"time_before_collision": 0.8, "min_points": 1},
+    ("jackal", "approach"): {"time_before_collision": 0.8, "time_step": 0.02},
+    ("sluggish", "approach"): {"time_before_collision": 1.2, "time_step": 0.02},
+    ("unicycle", "cbf"): {
+        "rate": 2.0,
+        "braking_share": 0.5,
+        "lookahead": 0.05,
+        "padding": 0.03,
+        "turn_weight": 0.0001,
+    },
+    ("jackal", "cbf"): {
+        "rate": 8.0,
+        "braking_share": 4.0,
+        "lookahead": 0.05,
+        "roundness": 0.0,
+        "padding": 0.01,
+        "turn_weight": 1.0,
+    },
+    ("sluggish", "cbf"): {
+        "rate": 4.0,
+        "lookahead": 0.0,
+        "roundness": 0.0,
+        "padding": 0.0,
+        "turn_weight": 1.0,
+    },
 }
 
 
@@ -110,6 +131,7 @@ def drive(run: Run) -> dict[str, Any]:
         "intervened": episode.intervened,
         "states": dict(episode.states),
         "jerk": episode.jerk,
+        "min_clearance": sim.min_clearance,
         "score": score if episode.outcome == "arrived" else 0.0,
         "end": episode.poses[-1].tolist(),
         "trail": episode.poses[:, :2].astype(np.float32),
@@ -122,6 +144,7 @@ def summarise(runs: list[dict[str, Any]]) -> dict[str, Any]:
         "runs": len(runs),
         "arrived": len(times),
         "contacts": sum(run["outcome"] == "contact" for run in runs),
+        "min_clearance": min(run["min_clearance"] for run in runs),
         "time": float(np.mean(times)) if times else None,
         "intervened": sum(run["intervened"] for run in runs) / sum(run["ticks"] for run in runs),
         "jerk": float(np.mean([run["jerk"] for run in runs])),
@@ -136,7 +159,7 @@ def _guard(run: Run, robot: Robot, world: World) -> Guard:
         sensor = known_circles if run.setup == "unicycle" else lidar_points
         options = run.options or TUNED[run.setup, run.method]
         return BASELINES[run.method](robot, sensor, **options)
-    ours = {"intervention": run.method, "seed": run.seed, "device": "cpu"}
+    ours: dict[str, Any] = {"intervention": run.method, "seed": run.seed, "device": "cpu"}
     if run.setup == "unicycle":
         return FilteredUnicycle(robot, world, horizon=20, **ours)
     return Supervised(settings_for(robot, ours))

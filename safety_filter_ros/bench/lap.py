@@ -144,7 +144,9 @@ def _plot(world: World, plain: list[Episode], filtered: Episode, path: Path) -> 
     figure = Figure(figsize=(4.6, 5.2), layout="constrained")
     axes = figure.subplots()
     draw_world(axes, world)
-    dots = axes.scatter(*filtered.poses[:, :2].T, c=filtered.speeds, s=8, vmin=0.0)
+    dots = axes.scatter(
+        filtered.poses[:, 0], filtered.poses[:, 1], c=filtered.speeds, s=8, vmin=0.0
+    )
     crashes = np.array([lap.poses[-1] for lap in plain if lap.contacts]).reshape(-1, 3)
     axes.plot(*crashes[:, :2].T, "X", color="#d1402f", label="crash, no filter")
     axes.legend(loc="lower left", fontsize=8)

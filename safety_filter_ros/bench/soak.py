@@ -17,7 +17,7 @@ SWEEPS = {"extra_delay": (0.05, 0.1, 0.15, 0.2, 0.3), "braking_loss": (0.1, 0.2,
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    count = {"type": harness.whole_number, "metavar": "N"}
+    count: dict[str, Any] = {"type": harness.whole_number, "metavar": "N"}
     parser.add_argument(
         "folder", nargs="?", type=Path, help="holds barn/ and maps/ ($SAFETY_FILTER_DATA)"
     )

@@ -38,7 +38,7 @@ class Pictures:
         self._axes.autoscale(False)
         keys = [_legend_key(name) for name in (_LEGEND if recording.views else _LEGEND[:1])]
         self._figure.legend(handles=keys, loc="lower center", ncol=6 if size[0] > 9 else 3)
-        self._figure.get_layout_engine().set(rect=(0, 0.6 / size[1], 1, 1 - 0.6 / size[1]))
+        self._figure.set_layout_engine("constrained", rect=(0, 0.6 / size[1], 1, 1 - 0.6 / size[1]))
 
     def save_picture(self, path: Path) -> None:
         last = len(self._positions) - 1

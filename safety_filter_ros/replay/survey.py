@@ -125,7 +125,8 @@ def _command(bag: Bag, chosen: str | None) -> str | None:
 
 def _mounts(bag: Bag, odom_frame: str) -> tuple[FrameBuffer, list[Transform]]:
     """The robot's own frames, cut loose from the world's, and all static transforms."""
-    mounts, static = FrameBuffer(), {}
+    mounts = FrameBuffer()
+    static: dict[str, Transform] = {}
     for _, topic, transforms in bag.read(bag.topics("transforms")):
         for transform in [] if isinstance(transforms, InputError) else transforms:
             if is_static(topic):

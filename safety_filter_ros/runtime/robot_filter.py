@@ -1,5 +1,6 @@
 """The filter as a real robot uses it: built from settings, and able to halt and to creep."""
 
+import inspect
 import json
 from typing import Any
 
@@ -26,7 +27,8 @@ MODELS = {"diff_drive": DiffDrive, "omni": Omni, "car": Car}
 
 def build_robot(settings: Settings) -> Robot:
     kind = MODELS[settings.robot.model]
-    values = {name: getattr(settings.robot, name) for name in kind.__init__.__kwdefaults__ or ()}
+    names = inspect.signature(kind).parameters
+    values = {name: getattr(settings.robot, name) for name in names if name != "dt"}
     values["footprint"] = json.loads(values["footprint"] or "[]")
     try:
         return kind(1 / settings.control_rate, **values)
