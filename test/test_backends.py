@@ -18,6 +18,7 @@ from safety_filter_ros.core.field import Sketcher
 from safety_filter_ros.core.margins import surroundings
 from safety_filter_ros.core.plans import Style
 from safety_filter_ros.core.search import Search
+from safety_filter_ros.core.stein_kernel import compiled_update
 
 CRUISING = (1.0, 0.0, 0.0)
 
@@ -32,6 +33,7 @@ def backend(kind, robot, decay=0.0, device="cpu", sampler=SVMPC()):  # noqa: B00
 def scene(robot, count):
     random = np.random.default_rng(count)
     posts = random.uniform((0.7, -1.5, 0.0), (2.5, 1.5, 0.05), (count, 3))
+    posts[:, 2] = 0.03 if count == 9 else posts[:, 2]  # equal discs take a shorter way
     velocities = np.zeros((count, 2))
     velocities[:2] = random.normal(0, 0.5, (2, 2))
     circles = Circles(posts[:, :2], posts[:, 2], velocities, 0.2)
@@ -42,7 +44,7 @@ def scene(robot, count):
 
 @pytest.mark.parametrize("kind", [TorchBackend, DeviceBackend])
 @pytest.mark.parametrize("decay", [0.0, 0.7])
-@pytest.mark.parametrize("count", [4, 300])
+@pytest.mark.parametrize("count", [4, 9, 300])
 @pytest.mark.parametrize("name", ROBOTS)
 def test_the_kernel_agrees_with_torch(name, count, decay, kind):
     robot = ROBOTS[name]
@@ -51,6 +53,15 @@ def test_the_kernel_agrees_with_torch(name, count, decay, kind):
     errors = np.abs(compiled(torch.from_numpy(draws.samples)).numpy() - draws.costs)
     assert draws.costs.std() > 1
     assert np.quantile(errors, 0.98) < 0.05  # millimetres; rounding may tip a few into other cells
+
+
+@pytest.mark.parametrize("particles", [2, 3, 12])
+def test_the_compiled_stein_update_agrees_with_torch(particles):
+    sampler, generator = SVMPC(particles, prior_sigma=2), torch.Generator().manual_seed(0)
+    shapes = (particles, 40), (particles, 16, 40), (particles * 16,)
+    centres, nudges, costs = (torch.randn(shape, generator=generator) for shape in shapes)
+    inputs = centres, nudges, 30 * costs - 1000
+    torch.testing.assert_close(compiled_update(sampler, *inputs), sampler.update(*inputs))
 
 
 def test_the_field_gives_the_nearest_of_many_points():

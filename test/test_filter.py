@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 import torch
-from robots import BASES, ROBOTS, drive, state_at, wall
+from robots import BASES, BOX, ROBOTS, drive, state_at, wall
 
 from safety_filter_ros import CEM, SVMPC, Circles, DiffDrive, InputError, SafetyFilter, Unicycle
 
@@ -64,6 +64,24 @@ def test_with_no_way_to_stop_the_first_tick_is_an_emergency_that_brakes(mode):
     decision = SafetyFilter(Unicycle(), 20, 757, mode).step((0, 0, 0, 1), (0, 1), wall(0.3))
     assert decision.status == "emergency" and decision.intervened
     assert decision.control[1] == -1.0 and "no verified way" in decision.reason
+
+
+def test_a_backup_that_a_small_error_spoils_is_corrected():
+    robot = DiffDrive(max_speed=2.0)
+    safety, door = SafetyFilter(robot, intervention="backup", seed=0), np.linspace(0.21, 2, 200)
+    posts = np.column_stack([np.full(400, 1.9), np.r_[door, -door]])
+    safety.step((0, 0, 0, 2.0, 0), (2.0, 0.0), Circles(posts, 0.0))
+    decision = safety.step((0.1, 0, 0.015, 2.0, 0), (2.0, 1.5), Circles(posts, 0.0))
+    assert decision.status != "emergency"
+
+
+def test_when_every_plan_hits_it_takes_the_slowest_impact():
+    robot = DiffDrive(max_speed=2.0, max_turn_rate=0.3, footprint=BOX)
+    safety, state = SafetyFilter(robot, seed=0), state_at(robot, 2.0)
+    safety.step(state, (2.0, 0.0), NOTHING)
+    states, decisions = drive(safety, state, (2.0, 0.0, 0.0), wall(1.5), 12)
+    assert {decision.status for decision in decisions} == {"emergency"}
+    assert np.diff(states[:, 3]) == pytest.approx(-0.05)
 
 
 def test_the_cbf_cost_steps_in_earlier_and_needs_a_safe_start():

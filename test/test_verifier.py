@@ -42,7 +42,7 @@ def test_every_sampled_plan_ends_at_rest_where_the_simulator_ends(name):
         end = verifier.trace(robot.law, (1.0, 0.0, 0.0), plan, 0.0)[-1]
         simulator = played(robot, 1.0, plan, sim.World())
         assert simulator.twist == pytest.approx((0, 0, 0), abs=1e-6)
-        assert math.dist(simulator.pose[:2], end[:2]) < 0.01
+        assert math.dist(simulator.pose[:2], end[:2]) < 0.005
 
 
 @pytest.mark.parametrize("name", BASES)

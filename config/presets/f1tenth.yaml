@@ -14,7 +14,7 @@
       wheelbase: 0.33
       min_turning_radius: 0.75  # wheelbase / tan(0.4189), rounded up
       max_steering_rate: 3.2
-      max_turn_rate: 6.7  # top speed on the tightest circle
+      max_turn_rate: 2.0  # 1 g sideways at top speed: the model knows no skidding
       max_accel: 9.51
       max_decel: 2.0
       latency: 0.1

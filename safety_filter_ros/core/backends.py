@@ -9,8 +9,9 @@ from torch import Tensor
 from safety_filter_ros.core import kernel, torch_costs
 from safety_filter_ros.core.field import CELLS, FAR, MAX_CHECKS, MAX_MOVING, Sketch
 from safety_filter_ros.core.plans import Style
-from safety_filter_ros.core.samplers import Costs, Mixture
+from safety_filter_ros.core.samplers import SVMPC, Costs, Mixture
 from safety_filter_ros.core.search import Draws, Search
+from safety_filter_ros.core.stein_kernel import compiled_update
 from safety_filter_ros.core.torch_costs import TensorSketch
 from safety_filter_ros.models.robot import Law
 
@@ -24,7 +25,9 @@ class TorchBackend:
     def costs(self, start: np.ndarray, sketch: Sketch) -> Costs:
         field = torch.from_numpy(sketch.field) if sketch.half_side else None
         arrays = map(torch.from_numpy, (start, sketch.probes, sketch.discs, sketch.moving))
-        tensors = TensorSketch(*arrays, field, torch.tensor(sketch.half_side))  # type: ignore
+        start_row, probes, discs, moving = arrays
+        half_side, equal = torch.tensor(sketch.half_side), len(set(sketch.discs[:, 2])) == 1
+        tensors = TensorSketch(start_row, probes, discs, moving, field, half_side, equal)
         return partial(torch_costs.rollout_costs, self.law, self.style, tensors, self.decay)
 
     def draw(self, start: np.ndarray, sketch: Sketch) -> Draws:
@@ -33,6 +36,11 @@ class TorchBackend:
 
 class CompiledBackend(TorchBackend):
     name = "compiled"
+
+    def __init__(self, law: Law, style: Style, decay: float, search: Search) -> None:
+        super().__init__(law, style, decay, search)
+        if isinstance(search.sampler, SVMPC):
+            search.fit = partial(search.sampler.fit, update=compiled_update)
 
     def costs(self, start: np.ndarray, sketch: Sketch) -> Costs:
         law, style, decay = self.law, self.style, self.decay

@@ -68,7 +68,7 @@ def _levels(rows: np.ndarray, count: int, sketch: Sketch, time: float) -> None:
 
 @inlined
 def _listed_levels(rows: np.ndarray, count: int, discs: np.ndarray, radius: float) -> None:
-    """Square roots are slow, so a run of equal discs shares one. Discs go by in threes."""
+    """Square roots are slow, so a run of equal discs shares one. Discs go by in fours."""
     disc = 0
     while disc < len(discs):
         keep, end = discs[disc, 2], disc + 1
@@ -76,22 +76,31 @@ def _listed_levels(rows: np.ndarray, count: int, discs: np.ndarray, radius: floa
             end += 1
         for i in range(count):
             rows[ROOM + i] = FAR
-        for a in range(disc, end, 3):
-            b, c = min(a + 1, end - 1), min(a + 2, end - 1)
-            ax, ay, bx, by = discs[a, 0], discs[a, 1], discs[b, 0], discs[b, 1]
-            cx, cy = discs[c, 0], discs[c, 1]
+        for first in range(disc, end, 4):
+            a, b = _terms(discs, first), _terms(discs, min(first + 1, end - 1))
+            c, d = _terms(discs, min(first + 2, end - 1)), _terms(discs, min(first + 3, end - 1))
             for i in range(count):
                 x, y = rows[PROBE_X + i], rows[PROBE_Y + i]
-                square = least(_square(x - ax, y - ay), _square(x - bx, y - by))
-                rows[ROOM + i] = least(least(square, _square(x - cx, y - cy)), rows[ROOM + i])
+                near = least(_excess(a, x, y), _excess(b, x, y))
+                near = least(near, least(_excess(c, x, y), _excess(d, x, y)))
+                rows[ROOM + i] = least(near, rows[ROOM + i])
         for i in range(count):
-            rows[LEVEL + i] = least(rows[LEVEL + i], math.sqrt(rows[ROOM + i]) - (keep + radius))
+            x, y = rows[PROBE_X + i], rows[PROBE_Y + i]
+            distance = math.sqrt(abs(rows[ROOM + i] + x * x + y * y))
+            rows[LEVEL + i] = least(rows[LEVEL + i], distance - (keep + radius))
         disc = end
 
 
 @inlined
-def _square(dx: float, dy: float) -> float:
-    return dx * dx + dy * dy
+def _terms(discs: np.ndarray, index: int) -> Triple:
+    x, y = discs[index, 0], discs[index, 1]
+    return -(x + x), -(y + y), x * x + y * y
+
+
+@inlined
+def _excess(terms: Triple, x: float, y: float) -> float:
+    """|p - c|^2 - |p|^2, which takes two instructions where the square takes four."""
+    return terms[0] * x + (terms[1] * y + terms[2])
 
 
 @inlined

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from safety_filter_ros.core import kernel, plans, verifier
+from safety_filter_ros.core import kernel, plans, rescue, verifier
 from safety_filter_ros.core.backends import TorchBackend
 from safety_filter_ros.core.field import Sketch, Sketcher
 from safety_filter_ros.core.margins import surroundings
@@ -54,6 +54,7 @@ class RobotStage:
         self.sketcher = Sketcher(robot.footprint.probes)
         width, steers = self.style.width, (0.0, -1.0, 1.0, -0.5, 0.5)
         self.braking_arcs = arcs(width, (-1.0,), steers)
+        self.braking_swerves = np.vstack([np.tile(self.braking_arcs, ARC_KNOTS), swerves(width)])
         constant = arcs(width, (-1.0, -0.4, 0.3), (*steers, -0.25, 0.25, -0.75, 0.75))
         self.extras = np.vstack([np.tile(constant, ARC_KNOTS), swerves(width)])
 
@@ -136,17 +137,9 @@ class RobotScene:
         return self._checked(plans.completed(self.law, self.style, self.motion, backup, 0))
 
     def last_resort(self, backup: np.ndarray, swerve: bool) -> tuple[np.ndarray, bool]:
-        law, motion = self.law, self.motion
-        hard = self.style._replace(effort=1.0, push=0.0)
-        options = [plans.completed(law, hard, motion, begun, 0) for begun in (backup[:0], backup)]
-        if swerve and math.hypot(*motion[:2]) > verifier.AT_REST:
-            for arc in self.stage.braking_arcs:
-                wish = (-1.0, float(arc[1]), float(arc[-1]))
-                first = law.manoeuvre(motion, wish, law.dt * hard.horizon)
-                options.append(plans.realise(law, hard, motion, first, arc))
-        slacks = [verifier.slack(law, motion, plan, self.geometry, -math.inf) for plan in options]
-        best = int(np.argmax(np.round(slacks, 9)))
-        return options[best], slacks[best] >= -self._give
+        swerves = self.stage.braking_swerves[: None if swerve else 0]
+        choices = rescue.options(self.robot, self.style, self.motion, backup, swerves)
+        return rescue.least_harmful(self.robot, self.motion, choices, self.geometry, self._give)
 
     def controls(self, plan: np.ndarray) -> np.ndarray:
         return plan.take(self.robot.command_slots, axis=1)

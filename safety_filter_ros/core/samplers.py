@@ -16,6 +16,7 @@ from torch import Tensor
 from safety_filter_ros.checks import count, number
 
 Costs = Callable[[Tensor], Tensor]  # (K, D) manoeuvres to (K,) costs
+Update = Callable[["SVMPC", Tensor, Tensor, Tensor], Tensor]
 
 
 class Mixture(NamedTuple):
@@ -84,22 +85,25 @@ class SVMPC:
     def noise_rows(self) -> int:
         return self.particles * (1 + self.iterations * self.perturbations)
 
-    def fit(self, costs: Costs, noise: Tensor) -> Mixture:
+    def update(self, particles: Tensor, nudges: Tensor, costs: Tensor) -> Tensor:
+        """Lines 4 to 7, from the `costs` (m x S) of the particles moved by `nudges` (m, S, D)."""
+        weights = (costs.view(self.particles, 1, -1) * -self.alpha).softmax(2)
+        gradients = torch.baddbmm(  # the prior's, plus the likelihood's
+            particles.unsqueeze(1),
+            weights,
+            nudges,
+            beta=-(self.prior_sigma**-2),
+            alpha=1 / self.sigma,
+        )
+        return stein_step(particles, gradients.squeeze(1), self.step_size)
+
+    def fit(self, costs: Costs, noise: Tensor, update: Update = update) -> Mixture:
         size, dimension = self.particles, noise.shape[1]
         particles = noise[:size] * self.prior_sigma  # line 1
         rounds = noise[size:].view(self.iterations, size, self.perturbations, dimension)
         for nudges in rounds.unbind():
-            centres = particles.unsqueeze(1)
-            trials = torch.add(centres, nudges, alpha=self.sigma)
-            scores = costs(trials.view(-1, dimension)).view(size, 1, -1).mul_(-self.alpha)
-            gradients = torch.baddbmm(  # line 4: the prior's, plus the likelihood's
-                centres,
-                scores.softmax(2),
-                nudges,
-                beta=-(self.prior_sigma**-2),
-                alpha=1 / self.sigma,
-            )
-            particles = stein_step(particles, gradients.view(size, -1), self.step_size)
+            trials = torch.add(particles.unsqueeze(1), nudges, alpha=self.sigma)
+            particles = update(self, particles, nudges, costs(trials.view(-1, dimension)))
         weights = costs(particles).mul_(-self.alpha).softmax(0)  # lines 8 and 9, in log space
         return Mixture(particles, weights, self.sigma)
 

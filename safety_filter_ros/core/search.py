@@ -1,5 +1,6 @@
 """Lines 2 to 4 of Algorithm 1: fit the sampling distribution, then draw N times from it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Search:
             device
         )
         self.generator = self._source.generator
+        self.fit: Callable[[Costs, Tensor], Mixture] = sampler.fit
         self._noise = torch.empty(sampler.noise_rows + samples, dimension, device=device)
         self.seed(seed)
 
@@ -36,7 +38,7 @@ class Search:
     def propose(self, costs: Costs) -> tuple[Mixture, Tensor, Tensor]:
         """The device's part of a tick: the distribution, N draws from it, and their costs."""
         noise = self._source.fill(self._noise)
-        mixture = self.sampler.fit(costs, noise[self.samples :])
+        mixture = self.fit(costs, noise[self.samples :])
         samples = mixture.draw(noise[: self.samples], self.generator)
         return mixture, samples, costs(samples)
 

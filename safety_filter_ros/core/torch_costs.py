@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from safety_filter_ros.core.field import CELLS
+from safety_filter_ros.core.field import CELLS, FAR
 from safety_filter_ros.core.kernel import LEVEL_CAP, LEVEL_SCALE
 from safety_filter_ros.core.plans import Style, throttle, time_left
 from safety_filter_ros.core.verifier import AT_REST
@@ -24,6 +24,7 @@ class TensorSketch(NamedTuple):
     moving: Tensor
     field: Tensor | None
     half_side: Tensor
+    equal_discs: bool = False  # then one square root a point is enough
 
 
 def rollout_costs(
@@ -81,11 +82,12 @@ def _levels(
     sketch: TensorSketch, x: Tensor, y: Tensor, cos: Tensor, sin: Tensor, still: Tensor, dt: float
 ) -> Tensor:
     ahead, aside, radius = sketch.probes.T[:, :, None, None]
-    x, y = x + cos * ahead - sin * aside, y + sin * ahead + cos * aside  # (probes, H + 1, K)
-    room = torch.full_like(x, 1e4)
+    x = x.addcmul(cos, ahead).addcmul_(sin, aside, value=-1)  # (probes, H + 1, K)
+    y = y.addcmul(sin, ahead).addcmul_(cos, aside)
     if len(sketch.discs):
-        disc_x, disc_y, keep = sketch.discs.T[:, :, None, None, None]
-        room = _lengths(x - disc_x, y - disc_y).sub_(keep).amin(0)
+        room = _nearest(sketch, x.flatten(), y.flatten()).view_as(x)
+    else:
+        room = torch.full_like(x, FAR)
     if len(sketch.moving):
         time = torch.arange(1, x.shape[1] + 1, device=x.device)[:, None] * dt
         disc_x, disc_y, keep, vx, vy, growth = sketch.moving.T[:, :, None, None, None]
@@ -97,6 +99,16 @@ def _levels(
         disc_x, disc_y, keep = sketch.field[:, row * CELLS + column]
         room = torch.minimum(room, _lengths(x - disc_x, y - disc_y) - keep)
     return (room - radius).amin(0).clamp_max(LEVEL_CAP)
+
+
+def _nearest(sketch: TensorSketch, x: Tensor, y: Tensor) -> Tensor:
+    """One matrix product gives every squared distance, in a third of the passes over memory."""
+    centres, keep = sketch.discs[:, :2], sketch.discs[:, 2:]
+    terms = torch.cat([-2 * centres, torch.ones_like(keep), centres.square().sum(1, True)], 1)
+    points = torch.stack([x, y, x * x + y * y, torch.ones_like(x)])
+    if sketch.equal_discs:
+        return (terms @ points).amin(0).abs_().sqrt_().sub_(keep[0])
+    return (terms @ points).abs_().sqrt_().sub_(keep).amin(0)
 
 
 def _lengths(dx: Tensor, dy: Tensor) -> Tensor:

@@ -37,6 +37,7 @@ class CarLaw(NamedTuple):
         asked = clip(asked, -self.max_curvature, self.max_curvature)
         # The wheels' angle is atan(wheelbase x curvature); these are tangents of a sum of angles.
         now, swing = motion[2] * self.wheelbase, self.max_steering_rate * self.dt
+        swing *= 1.0 + swing * swing / 3.0
         left = (now + swing) / (most(1.0 - now * swing, TINY) * self.wheelbase)
         right = (now - swing) / (most(1.0 + now * swing, TINY) * self.wheelbase)
         speed = ramp(motion[0], target, self.max_accel, self.max_decel, self.dt)
@@ -44,7 +45,8 @@ class CarLaw(NamedTuple):
 
     def travel(self, before: Triple, after: Triple) -> Triple:
         forward = distance(before[0], after[0], self.max_accel, self.max_decel, self.dt)
-        rate = self.max_steering_rate / self.wheelbase
+        tangent = 0.5 * (before[2] + after[2]) * self.wheelbase
+        rate = (1.0 + tangent * tangent) * (self.max_steering_rate / self.wheelbase)
         curvature = distance(before[2], after[2], rate, rate, self.dt) / self.dt
         return arc(forward, 0.0, forward * curvature)
 

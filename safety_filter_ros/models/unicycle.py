@@ -28,7 +28,7 @@ class UnicycleLaw(NamedTuple):
         return 0.0
 
     def manoeuvre(self, motion: Triple, wish: Triple, time_left: float) -> Triple:
-        fastest = (self.max_decel * time_left - motion[0]) / self.dt
+        fastest = motion[0] * (-1 / self.dt) + self.max_decel * time_left / self.dt
         accel = most(least(wish[0] * self.max_accel, fastest), -self.max_decel)
         return accel, 0.0, wish[1] * self.max_turn_rate
 
