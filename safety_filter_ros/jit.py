@@ -17,6 +17,7 @@ else:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _INLINE: Any = {"forceinline": True, "error_model": "numpy"}
+_INLINED = ("core/plans.py", "core/verifier.py", "obstacles/memory.py", "obstacles/view.py")
 
 
 @cache
@@ -24,7 +25,7 @@ def _cache_folder() -> str:
     # Numba only notices an edit to a kernel's own file, yet kernels inline models and geometry.
     package = Path(__file__).parent
     digest = hashlib.sha256(Path(__file__).read_bytes())
-    for path in sorted([*package.glob("models/*.py"), package / "core" / "verifier.py"]):
+    for path in sorted([*package.glob("models/*.py"), *(package / name for name in _INLINED)]):
         digest.update(path.read_bytes() if path.exists() else b"")
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "safety_filter_ros")

@@ -101,12 +101,14 @@ def test_case_19_a_flickering_point_causes_no_chatter_and_no_delay():
     post = World(circles=np.array([[2.0, 0.0, 0.01]]))
     steady, flickering = Loop(post, BRAKE), Loop(post, BRAKE)
     shown = itertools.cycle([True, False, False, False])
-    with_ranges(flickering, lambda ranges: ranges if next(shown) else ranges + math.inf)
+    with_ranges(
+        flickering, lambda ranges: ranges if next(shown) else np.full_like(ranges, math.inf)
+    )
     expected, reports = steady.run(AHEAD, 5.0), flickering.run(AHEAD, 5.0)
     flags = [report.intervening for report in reports]
     assert flags.index(True) <= [report.intervening for report in expected].index(True)
     assert all(flags[-20:]) and flickering.sim.min_clearance > 0.04
-    with_ranges(flickering, lambda ranges: ranges + math.inf)
+    with_ranges(flickering, lambda ranges: np.full_like(ranges, math.inf))
     flags = [report.intervening for report in flickering.run(AHEAD, 1.5)]
     assert flags == sorted(flags, reverse=True) and not flags[-1]
 

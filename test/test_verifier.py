@@ -58,6 +58,23 @@ def test_it_errs_on_the_safe_side_by_under_2_cm(name):
     assert 30 < accepted < 270
 
 
+@pytest.mark.parametrize("name", ROBOTS)
+def test_the_quick_rejection_drops_no_plan_that_the_verifier_accepts(name):
+    robot, random, found = ROBOTS[name], np.random.default_rng(2), 0
+    style, motion = plans.Style(20, len(robot.command_slots), 1.0, 0.0), (1.0, 0.0, 0.0)
+    for _ in range(40):
+        posts = Circles(random.uniform((0.7, -0.6), (1.3, 0.6), (8, 2)), 0.02)
+        geometry = surroundings(robot.footprint, (0.0, 0.0, 0.0), posts, 0.0, 50.0).geometry
+        samples = random.normal(0, 1, (60, 4 * style.width)).astype(np.float32)
+        each = [plans.realise(robot.law, style, motion, motion, sample) for sample in samples]
+        safe = [plan for plan in each if slack(robot, motion, plan, posts) == 0]
+        firsts = np.array([motion])
+        plan = plans.first_verified(robot.law, style, motion, firsts, samples, geometry, 0.0)
+        np.testing.assert_array_equal(plan, safe[0] if safe else np.zeros((0, 3)))
+        found += bool(safe)
+    assert found > 5
+
+
 def test_a_plan_that_does_not_end_at_rest_or_holds_nan_is_refused():
     robot, nothing = ROBOTS["diff_drive"], Circles([], [])
     assert slack(robot, (0.1, 0.0, 0.0), [(0, 0, 0)], nothing) == 0

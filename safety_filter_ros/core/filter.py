@@ -27,6 +27,7 @@ from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.obstacles.circles import Obstacles
 
 SPARE_HORIZON = 1.3  # times the stopping time, which leaves room to swerve before braking
+SAMPLER_STEP = 0.1  # s
 NO_BACKUP = "no way to stop after this command"
 
 
@@ -84,7 +85,10 @@ class SafetyFilter:
         self._stage: RobotStage | SystemStage
         if isinstance(model, Robot):
             push = float(model.backup_may_speed_up and self.intervention == "backup")
-            style = Style(self.horizon, width, effort, push)
+            # A polygon costs a look-up for each of its circles. The verifier skips no step.
+            sparse = len(model.footprint.vertices) and not decay
+            stride = max(round(SAMPLER_STEP / model.dt), 1) if sparse else 1
+            style = Style(self.horizon, width, effort, push, stride)
             backend = choose_backend(model, style, decay, search_on, device, compiled)
             self._stage, self._search = RobotStage(model, backend, margin), backend.search
             self._backup = np.empty((0, 3))

@@ -154,6 +154,8 @@ def rollout_costs(
                 loaded = at
                 _load(rows, used, samples[offset:], at, style)
             _advance(law, rows, count, time_left(law, style, step))
+            if (step + 1) % style.stride and step + 1 < style.horizon:
+                continue
             _levels(rows, count, sketch, (step + 2) * law.dt)
             resting = 0
             for i in range(count):

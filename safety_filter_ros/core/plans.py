@@ -6,8 +6,12 @@ import numpy as np
 
 from safety_filter_ros.core.verifier import AT_REST, Geometry, slack, trace
 from safety_filter_ros.jit import compiled, inlined
-from safety_filter_ros.models.arithmetic import Triple, Value, clip
+from safety_filter_ros.models.arithmetic import Triple, Value, clip, sine_ratios
+from safety_filter_ros.models.footprint import point_distance
 from safety_filter_ros.models.robot import Law
+
+CULPRITS = 4  # discs that ended earlier plans, and so are tried first on the next
+CLEARLY = 1e-4  # m; more than the rounding of `sine_ratios` adds up to
 
 
 class Style(NamedTuple):
@@ -17,6 +21,7 @@ class Style(NamedTuple):
     width: int  # numbers a knot: throttle, steer and, on a holonomic base, side
     effort: float  # the hardest braking, as a share of the limit
     push: float  # the hardest speeding up, likewise
+    stride: int = 1  # samplers look at the obstacles at every this many steps, and at the last
 
 
 @inlined
@@ -32,6 +37,19 @@ def time_left(law: Law, style: Style, step: int) -> float:
     return (style.horizon - 1 - step) * law.dt * style.effort
 
 
+@inlined
+def _command(law: Law, style: Style, motion: Triple, sample: np.ndarray, step: int) -> Triple:
+    if len(sample) == 0:
+        return law.stop(motion, style.effort)
+    at = step * (len(sample) // style.width) // style.horizon * style.width
+    wish = (
+        throttle(style, float(sample[at])),
+        clip(float(sample[at + 1]), -1.0, 1.0),
+        clip(float(sample[at + style.width - 1]), -1.0, 1.0),
+    )
+    return law.manoeuvre(motion, wish, time_left(law, style, step))
+
+
 @compiled
 def realise(
     law: Law, style: Style, motion: Triple, first: Triple, sample: np.ndarray
@@ -40,20 +58,10 @@ def realise(
     plan = np.zeros((style.horizon + 1, 3))
     plan[0, 0], plan[0, 1], plan[0, 2] = first
     motion = law.respond(motion, first)
-    knots = len(sample) // style.width
     for step in range(style.horizon):
-        if law.pace(motion) <= AT_REST and (style.push == 0 or knots == 0):
+        if law.pace(motion) <= AT_REST and (style.push == 0 or len(sample) == 0):
             return plan[: step + 1]
-        if knots:
-            at = step * knots // style.horizon * style.width
-            wish = (
-                throttle(style, float(sample[at])),
-                clip(float(sample[at + 1]), -1.0, 1.0),
-                clip(float(sample[at + style.width - 1]), -1.0, 1.0),
-            )
-            command = law.manoeuvre(motion, wish, time_left(law, style, step))
-        else:
-            command = law.stop(motion, style.effort)
+        command = _command(law, style, motion, sample, step)
         plan[step + 1, 0], plan[step + 1, 1], plan[step + 1, 2] = command
         motion = law.respond(motion, command)
     return plan
@@ -98,13 +106,54 @@ def first_verified(
 ) -> np.ndarray:
     """The first plan that the verifier accepts, or an empty one. Each of `firsts` is tried in
     turn with each of `samples`."""
+    culprits, failures = np.empty((CULPRITS, 3)), 0
     for index in range(len(firsts)):
         first = (firsts[index, 0], firsts[index, 1], firsts[index, 2])
         for sample in range(len(samples)):
+            known = culprits[: min(failures, CULPRITS)]
+            if failures and _runs_into(law, style, motion, first, samples[sample], geometry, known):
+                continue
             plan = realise(law, style, motion, first, samples[sample])
             if slack(law, motion, plan, geometry, floor) >= floor:
                 return plan
+            if len(geometry.discs):  # the verifier has moved the disc to blame to the front
+                culprits[failures % CULPRITS] = geometry.discs[0]
+                failures += 1
     return np.zeros((0, 3))
+
+
+@inlined
+def _runs_into(
+    law: Law,
+    style: Style,
+    motion: Triple,
+    first: Triple,
+    sample: np.ndarray,
+    geometry: Geometry,
+    discs: np.ndarray,
+) -> bool:
+    """Whether a step ends clearly too near one of `discs`. It spares the verifier most failures."""
+    vertices, radius, outer = geometry.vertices, geometry.radius, geometry.outer_radius
+    x, y, cos, sin, command = 0.0, 0.0, 1.0, 0.0, first
+    for step in range(style.horizon):
+        after = law.respond(motion, command)
+        forward, sideways, turn = law.travel(motion, after)
+        along, across = sine_ratios(turn)
+        x, y = x + cos * forward - sin * sideways, y + sin * forward + cos * sideways
+        cos, sin = (
+            cos - turn * (across * cos + along * sin),
+            sin + turn * (along * cos - across * sin),
+        )
+        for disc in range(len(discs)):
+            dx, dy, keep = discs[disc, 0] - x, discs[disc, 1] - y, discs[disc, 2] - CLEARLY
+            ahead, aside = cos * dx + sin * dy, cos * dy - sin * dx
+            near = dx * dx + dy * dy < (outer + keep) ** 2
+            if near and point_distance(vertices, radius, ahead, aside) < keep:
+                return True
+        if law.pace(after) <= AT_REST:
+            break
+        motion, command = after, _command(law, style, after, sample, step)
+    return False
 
 
 @compiled

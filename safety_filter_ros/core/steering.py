@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from safety_filter_ros.core import lattice
 from safety_filter_ros.core.robot_scene import RobotScene
 from safety_filter_ros.core.route import Router
 from safety_filter_ros.models.arithmetic import Triple, clip
@@ -17,7 +18,6 @@ REPLAN_TIME = 0.25
 LOOKAHEAD = 0.3  # m along the route, at rest
 TURN_TIME = 0.3  # s in which to take up the route's bearing
 SMOOTHING = 0.3  # the weight of going on as before
-TURN_WEIGHT = 0.5
 ROCKING_TURNS, ROCKING_RADIUS = 3, 0.05
 
 
@@ -102,7 +102,7 @@ class Steering:
     def _nearest_verified(
         self, scene: RobotScene, guide: Triple, own_turn: bool
     ) -> np.ndarray | None:
-        """Of a lattice over the motions within reach, the verified one nearest to `guide`."""
+        """Of the motions within reach that keep to the rules, the one nearest to `guide`."""
         robot, motion, asked = scene.robot, scene.motion, self._asked
         low, high = (list(end) for end in robot.window(motion))
         top = max(speed_of(asked), speed_of(motion))
@@ -113,30 +113,12 @@ class Steering:
         aim = robot.motion_of(guide)
         if not own_turn and speed_of(motion) <= STILL:  # from rest, turn only as asked
             low[2], high[2] = sorted(clip(turn, low[2], high[2]) for turn in (0.0, aim[2]))
-        axes, misses = [], []
-        for axis, points in enumerate((5, 5, 7) if robot.moves_sideways else (9, 1, 11)):
-            least, most = low[axis], high[axis]
-            if axis < 2:
+        axes = []
+        for slot, points in enumerate((5, 5, 9) if robot.moves_sideways else (9, 1, 13)):
+            least, most = low[slot], high[slot]
+            if slot < 2:
                 least, most = clip(least, -top, top), clip(most, -top, top)
-            wanted, trend = (clip(value[axis], least, most) for value in (aim, self._trend))
+            wanted, trend = (clip(value[slot], least, most) for value in (aim, self._trend))
             target = wanted + SMOOTHING * (trend - wanted) if asked != REST else wanted
-            values = [least + (most - least) * step / max(points - 1, 1) for step in range(points)]
-            axes.append(np.array(sorted({*values, target, clip(0.0, least, most)})))
-            misses.append(((axes[-1] - target) / max(most - least, 1e-9)) ** 2)
-        miss = misses[0][:, None, None] + misses[1][:, None] + TURN_WEIGHT * misses[2]
-        order = np.unravel_index(miss.argsort(axis=None, kind="stable"), miss.shape)
-        forward, sideways, turn = (values[index] for values, index in zip(axes, order, strict=True))
-        if robot.deadband:
-            forward = _past_deadband(forward, motion[0], robot.deadband)
-            sideways = _past_deadband(sideways, motion[1], robot.deadband)
-        allowed = np.hypot(forward, sideways) <= top + 1e-12
-        firsts = np.zeros((len(forward), 3))
-        targets = (forward, sideways, turn)
-        firsts[:, 0], firsts[:, 1], firsts[:, 2] = robot.command_to(motion, targets)
-        return scene.verified(firsts[allowed], scene.stage.braking_arcs)
-
-
-def _past_deadband(speeds: np.ndarray, now: float, deadband: float) -> np.ndarray:
-    """A base only speeds up on a command that it does not ignore."""
-    ignored = (abs(speeds) > abs(now)) & (abs(speeds) < deadband)
-    return np.where(ignored, np.sign(speeds) * deadband, speeds)
+            axes.append(lattice.axis(least, most, target, points))
+        return lattice.nearest_verified(scene, axes, top)

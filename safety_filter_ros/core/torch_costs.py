@@ -34,8 +34,11 @@ def rollout_costs(
     part = max(MOST_ELEMENTS // (checks * (style.horizon + 1)), 1024)
     if len(samples) > part:
         return torch.cat([rollout_costs(law, style, sketch, decay, s) for s in samples.split(part)])
-    x, y, cos, sin, still = _poses(law, style, sketch, samples)
-    return level_costs(_levels(sketch, x, y, cos, sin, still, law.dt), decay) * LEVEL_SCALE
+    steps = torch.arange(style.horizon + 1, device=samples.device)
+    poses = (*_poses(law, style, sketch, samples), (steps[:, None] + 1) * law.dt)
+    if style.stride > 1:
+        poses = tuple(torch.cat([rows[: -1 : style.stride], rows[-1:]]) for rows in poses)
+    return level_costs(_levels(sketch, *poses), decay) * LEVEL_SCALE
 
 
 def level_costs(levels: Tensor, decay: float) -> Tensor:
@@ -79,7 +82,13 @@ def _poses(law: Law, style: Style, sketch: TensorSketch, samples: Tensor) -> tup
 
 
 def _levels(
-    sketch: TensorSketch, x: Tensor, y: Tensor, cos: Tensor, sin: Tensor, still: Tensor, dt: float
+    sketch: TensorSketch,
+    x: Tensor,
+    y: Tensor,
+    cos: Tensor,
+    sin: Tensor,
+    still: Tensor,
+    time: Tensor,
 ) -> Tensor:
     ahead, aside, radius = sketch.probes.T[:, :, None, None]
     x = x.addcmul(cos, ahead).addcmul_(sin, aside, value=-1)  # (probes, H + 1, K)
@@ -89,7 +98,6 @@ def _levels(
     else:
         room = torch.full_like(x, FAR)
     if len(sketch.moving):
-        time = torch.arange(1, x.shape[1] + 1, device=x.device)[:, None] * dt
         disc_x, disc_y, keep, vx, vy, growth = sketch.moving.T[:, :, None, None, None]
         apart = _lengths(x - (disc_x + vx * time), y - (disc_y + vy * time))
         room = torch.minimum(room, apart.sub_(keep + growth * time).amin(0) + still)

@@ -11,7 +11,7 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.jit import compiled, inlined
 
 MAX_VERTICES = 128
-PROBE_ERROR = 0.01  # metres either way
+PROBE_ERROR = 0.02  # metres either way
 
 
 class Footprint:

@@ -156,6 +156,7 @@ class _Robot:
             self._base.spin_once(timeout_sec=0.0)
         self._answered = self._verdict = None
         previous, self._sent = self._sent, time.monotonic()
+        published = time.time()
         self._command.publish(message)
         while None in (self._answered, self._verdict):
             if time.monotonic() > self._sent + 2 * COMMAND_PERIOD:
@@ -166,10 +167,11 @@ class _Robot:
         elif self._sent - previous > 1.15 * COMMAND_PERIOD:
             self.late += 1  # the answer may be to the node's timer, and so look too quick
         else:
-            self.commands.append((self._answered - self._sent, self._verdict, self.watched))
+            self.commands.append((self._answered - published, self._verdict, self.watched))
 
-    def _on_output(self, message: Twist) -> None:
-        self._answered = self._answered or time.monotonic()
+    def _on_output(self, message: Twist, info: dict[str, Any]) -> None:
+        # When DDS delivered it, so that this process's own waking up is not counted.
+        self._answered = self._answered or info["received_timestamp"] / 1e9
         self._advance()
         self.sim.command(to_twist(message))
 

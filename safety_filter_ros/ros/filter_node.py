@@ -25,7 +25,8 @@ from safety_filter_ros.runtime.settings import PARAMETERS, Settings
 if TYPE_CHECKING:
     from safety_filter_ros.runtime.report import Report
 
-WATCH_PERIOD = 0.1  # s of wall time, as are the next two
+WATCH_PERIOD = 0.2  # s of wall time, as are the next three
+REFRESH_PERIOD = 0.4
 DIAGNOSTICS_PERIOD = 1.0
 CLOCK_PATIENCE = 0.3
 _FIGURES = ("clearance", "safe_samples", "epsilon", "tick_time")
@@ -48,6 +49,7 @@ class FilterNode(LifecycleNode):
         group, wall = ReentrantCallbackGroup(), Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = self.create_timer(1.0, self._on_timer, group)
         self.create_timer(WATCH_PERIOD, self._watch, group, wall)
+        self.create_timer(REFRESH_PERIOD, self._refresh, group, wall)
         self.create_timer(DIAGNOSTICS_PERIOD, self._status.diagnose, group, wall)
         if self._settings.autostart:
             self._configure()  # here an InputError ends the process; a transition would hide it
@@ -120,7 +122,7 @@ class FilterNode(LifecycleNode):
 
     def _on_command(self, twist: Twist) -> None:
         if self._active and not self._paused:
-            now = process.seconds(self)
+            now = self._catch_up()
             self._supervisor.command(twist, now)
             if self._pacer.command(now):
                 self._tick(now)
@@ -129,7 +131,13 @@ class FilterNode(LifecycleNode):
 
     def _on_timer(self) -> None:
         if self._active and not self._paused:
-            self._tick(process.seconds(self))
+            self._tick(self._catch_up())
+
+    def _catch_up(self) -> float:
+        """Takes in the newest odometry, and returns the time after that."""
+        assert self._wiring is not None
+        self._wiring.odometry.poll()
+        return process.seconds(self)
 
     def _tick(self, now: float) -> None:
         assert self._wiring is not None
@@ -140,16 +148,19 @@ class FilterNode(LifecycleNode):
         self._pacer.ticked(now)
         self._schedule(process.seconds(self))
         self._publish(report.state, report.reason, report.intervening, report)
+        self._wiring.transforms.poll()
         self._view.show(report, self._supervisor.footprint.outline())
 
     def _schedule(self, now: float) -> None:
         self._timer.timer_period_ns = round(1e9 * max(self._pacer.due - now, 1e-4))
         self._timer.reset()
 
-    def _watch(self) -> None:
-        """Runs on wall time, since a simulated clock may stand still."""
+    def _refresh(self) -> None:
         if self._wiring is not None:
             self._wiring.refresh()
+
+    def _watch(self) -> None:
+        """Runs on wall time, since a simulated clock may stand still."""
         now, wall = process.seconds(self), time.monotonic()
         if now != self._clock_read:
             self._clock_read, self._clock_moved = now, wall

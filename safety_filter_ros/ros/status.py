@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from std_msgs.msg import Bool
+
+from safety_filter_ros.ros.topics import Unwatched
 
 _ERRORS = ("emergency", "fault")
 # A warning is logged once it has lasted this many diagnostics, as peers take a while to start.
@@ -16,9 +19,10 @@ class Status:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._name = node.get_fully_qualified_name().lstrip("/")
-        self._intervening = node.create_publisher(Bool, "~/intervening", 10)
-        self._status = node.create_publisher(DiagnosticStatus, "~/status", 10)
-        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        publisher = partial(node.create_publisher, qos_profile=10, callback_group=Unwatched())
+        self._intervening = publisher(Bool, "~/intervening")
+        self._status = publisher(DiagnosticStatus, "~/status")
+        self._diagnostics = publisher(DiagnosticArray, "/diagnostics")
         self._latest: DiagnosticStatus | None = None
         self._worst: DiagnosticStatus | None = None
         self._warnings: Sequence[str] = ()

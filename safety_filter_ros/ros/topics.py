@@ -40,6 +40,13 @@ def _mismatches(topic: str, kind: type, peers: Sequence[Any], fix: str) -> list[
     ]
 
 
+class Unwatched(ReentrantCallbackGroup):
+    """Keeps its members out of the executor, which pays for each of them whenever it wakes."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
 class Inlet:
     """A subscription that no message can break. `refresh` fits it to the publishers."""
 
@@ -54,9 +61,13 @@ class Inlet:
         depth: int = 1,
         reliable: bool = False,
         latched: bool = False,
+        polled: bool = False,
         fix: str = "check the topic's name",
     ) -> None:
-        """With `reliable` or `latched` it asks for that, unless a publisher does not offer it."""
+        """With `reliable` or `latched` it asks for that, unless a publisher does not offer it.
+
+        A `polled` inlet does not wake the node: its messages wait for `poll`.
+        """
         try:
             self.topic = node.resolve_topic_name(topic)
         except RuntimeError:
@@ -65,6 +76,7 @@ class Inlet:
         self._node, self._name, self._kinds, self._depth = node, topic, kinds, depth
         self._receive, self._reject, self._fix = receive, reject, fix
         self._wishes = reliable, latched
+        self._group = Unwatched() if polled else ReentrantCallbackGroup()
         self._subscribe((kinds[0], reliable, latched))
 
     def refresh(self) -> None:
@@ -79,6 +91,14 @@ class Inlet:
             self.close()
             self._subscribe((kind, reliable, latched))
 
+    def poll(self) -> None:
+        for _ in range(self._depth):
+            with self._subscription.handle:
+                taken = self._subscription.handle.take_message(self._shape[0], True)
+            if taken is None:
+                return
+            self._take(taken[0])
+
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)
 
@@ -91,7 +111,7 @@ class Inlet:
         )
         # Raw, because a message that rclpy fails to decode leaves its subscription dead for good.
         self._subscription = self._node.create_subscription(
-            kind, self._name, self._take, qos, raw=True, callback_group=ReentrantCallbackGroup()
+            kind, self._name, self._take, qos, raw=True, callback_group=self._group
         )
 
     def _take(self, data: bytes) -> None:

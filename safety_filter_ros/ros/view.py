@@ -10,6 +10,7 @@ from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
 from safety_filter_ros.ros import markers
+from safety_filter_ros.ros.topics import Unwatched
 from safety_filter_ros.runtime.layers import STYLES, tick_layers, trail_layers
 
 if TYPE_CHECKING:
@@ -24,7 +25,9 @@ _NOTHING = np.empty((0, 2))
 
 class View:
     def __init__(self, node: Node) -> None:
-        self._publisher = node.create_publisher(MarkerArray, "~/samples", 1)
+        self._publisher = node.create_publisher(
+            MarkerArray, "~/samples", 1, callback_group=Unwatched()
+        )
         self._trail: deque[list[float]] = deque(maxlen=_TRAIL_LENGTH)  # x, y, intervened
         self._published = -math.inf
 

@@ -45,8 +45,10 @@ class Wiring:
         if self._input != self._outlet.topic:
             in_types = TWIST_TYPES[settings.cmd_vel_in_type]
             self._listen("cmd_vel", in_types, self._on_command, fix=_MIXED_TYPES.format("in"))
-        self._listen("odom", [Odometry], self._on_odometry, depth=10)
-        self._listen("/tf", [TFMessage], partial(self._on_transforms, False), depth=100)
+        # These two come too often to wake for, and only the newest odometry is needed.
+        self.odometry = self._listen("odom", [Odometry], self._on_odometry, polled=True)
+        on_moving = partial(self._on_transforms, False)
+        self.transforms = self._listen("/tf", [TFMessage], on_moving, depth=500, polled=True)
         on_static = partial(self._on_transforms, True)
         self._listen("/tf_static", [TFMessage], on_static, depth=100, reliable=True, latched=True)
         for topic in settings.scans:
@@ -86,12 +88,14 @@ class Wiring:
 
     def _listen(
         self, topic: str, kinds: Any, receive: Callable[[Any], None], **options: Any
-    ) -> None:
+    ) -> Inlet:
         reject = partial(self._reject, topic)
         self._inlets.append(Inlet(self._node, topic, kinds, receive, reject, **options))
+        return self._inlets[-1]
 
     def _sense(self, topic: str, kind: type, convert: Callable[[Any], Any], **options: Any) -> None:
         def receive(message: Any) -> None:
+            self.odometry.poll()
             self._supervisor.sense(topic, convert(message), seconds(self._node))
 
         self._listen(topic, [kind], receive, **options)
