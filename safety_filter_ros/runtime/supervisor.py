@@ -29,6 +29,7 @@ __all__ = ["Report", "Supervisor"]
 COMMAND, ODOMETRY = "cmd_vel", "odom"
 PAUSED_AFTER = 0.5  # s of ticks at one and the same time
 WARNING_LASTS = 5.0
+RESTART = "restart the node, or clean it up first"
 
 
 class Situation(NamedTuple):
@@ -78,9 +79,9 @@ class Supervisor:
         old = self.settings.parameters()
         for name, value in settings.parameters().items():
             if value != old[name] and not PARAMETERS[name].live:
-                raise InputError(f"{name} cannot change while running: restart the node")
+                raise InputError(f"{name} cannot change while running: {RESTART}")
         if settings.scans != self.settings.scans:
-            raise InputError("obstacles.circles would switch `scan` on or off: restart the node")
+            raise InputError(f"obstacles.circles would switch `scan` on or off: {RESTART}")
         if not self.filter.suits(settings):
             renewed = RobotFilter(settings)
             renewed.warm_up()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from safety_filter_ros.core.devices import log
 from safety_filter_ros.obstacles.readings import Cloud, Odometry, Scan, Transform
 from safety_filter_ros.runtime.settings import Settings
 
@@ -22,7 +23,11 @@ def rehearse(build: Callable[[Settings], "Supervisor"], settings: Settings) -> N
         "map_topic": "",
     }
     plain = {"device": "cpu", "intervention": "steer", "enabled": True, "base_frame": ""}
-    understudy = build(settings.updated({**sources, **plain, "creep_speed": 0.1}))
+    was_silent, log.disabled = log.disabled, True  # its device is not the real filter's
+    try:
+        understudy = build(settings.updated({**sources, **plain, "creep_speed": 0.1}))
+    finally:
+        log.disabled = was_silent
     understudy.filter.warm_up()
     understudy.transform(
         Transform(0.0, "base", "laser", (0.0, 0.0, 0.1), (0.0, 0.0, 0.0, 1.0)), True
