@@ -117,7 +117,8 @@ def test_the_self_check_passes_a_sound_device_and_fails_a_wrong_or_stuck_one():
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="there is a CUDA device")
-def test_without_a_gpu_auto_says_cpu_and_cuda_is_an_error(caplog):
+def test_without_a_gpu_auto_says_cpu_and_cuda_is_an_error(caplog, monkeypatch):
+    monkeypatch.setattr(devices.log, "propagate", True)  # ROS's launch turns it off
     with caplog.at_level(logging.INFO):
         assert SafetyFilter(ROBOTS["unicycle"]).device.type == "cpu"
     assert caplog.messages == ["Sampling on the CPU (compiled)"]

@@ -20,11 +20,14 @@ _MISSED, _PROBATION = 0.3, 1.0  # s; the same two for a track that is not yet co
 _PROOF = 0.12  # m that a new track must cover, beyond what drift explains
 _BRISK = 0.3  # m/s; anything slower must also be round, and keep moving for _SLOW_PROOF
 _SLOW_PROOF = 0.5  # s
+# A torso that has been round and moving in every scan needs less proof, in m and in s.
+_TORSO_RADIUS, _TORSO_PROOF, _TORSO_TIME = 0.2, 0.04, 0.2
 _STANDING_GATE = 0.25  # m; tight, so that a lost track does not settle on furniture
 _ACCELERATION_NOISE = 0.4  # m^2/s^3
-_NOISE, _HIDDEN_NOISE = 0.05, 0.12  # m, in the centre of a blob in full view and of one cut off
+_NOISE, _HIDDEN_NOISE = 0.05, 0.15  # m, in the centre of a blob in full view and of one cut off
 _NOISE_TIME = 0.1  # s; a swinging leg's error lasts, so faster scans are not independent
 _MIN_RADIUS = 0.15
+_THINNEST_LEG = 0.015  # m of radius
 
 # A track's columns. Both axes share one covariance: position, cross term, velocity.
 # _SEEN and _MOVED are stamps; _EVIDENCE counts scans with motion, and _WALKED their seconds.
@@ -139,6 +142,8 @@ def _follow(
 
 @inlined
 def _has_moved(seen: np.ndarray) -> bool:
+    if seen[blob.RETURNS] >= 4 and seen[blob.RADIUS] < _THINNEST_LEG:
+        return False  # a wire or a pole, which slipped between the beams when it was further off
     share = 0.15 if seen[blob.ROUND] else 0.6  # patches of a dark wall come and go too
     return bool(seen[blob.APPEARED_RETURNS] >= max(2.0, share * seen[blob.RETURNS]))
 
@@ -242,6 +247,14 @@ def _review(track: np.ndarray, stamp: float, elapsed: float) -> bool:
     covered = math.hypot(track[_X] - track[_FIRST_X], track[_Y] - track[_FIRST_Y]) - track[_DRIFT]
     brisk = math.hypot(track[_VX], track[_VY]) > _BRISK + math.sqrt(track[_VV])
     if track[_EVIDENCE] >= 3.0 and covered > _PROOF and (brisk or track[_WALKED] > _SLOW_PROOF):
+        track[_CONFIRMED] = 1.0
+    torso = track[_RADIUS] > _TORSO_RADIUS and track[_WALKED] > (track[_EVIDENCE] - 1.5) * elapsed
+    if (
+        torso
+        and track[_EVIDENCE] >= 3.0
+        and covered > _TORSO_PROOF
+        and track[_WALKED] > _TORSO_TIME
+    ):
         track[_CONFIRMED] = 1.0
     if not track[_CONFIRMED]:
         return bool(stamp - track[_SEEN] <= _MISSED and stamp - track[_MOVED] <= _PROBATION)
