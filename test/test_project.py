@@ -73,3 +73,16 @@ def test_the_parameter_page_is_current():
 def test_the_shipped_parameter_files_are_valid(name):
     given = load_parameters(ROOT / "config" / name)
     assert Settings.from_parameters(given).robot.max_decel == given["robot.max_decel"]
+
+
+def test_the_readmes_example_steers_past_the_post(capsys):
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    names = {}
+    exec(example[1], names)
+    assert "intervene" in capsys.readouterr().out and names["state"][0] > 2.3
+
+
+def test_every_link_in_the_docs_leads_to_a_file():
+    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"

@@ -9,6 +9,7 @@ import pytest
 from supervised import AHEAD, BACK, ROBOT, Loop, speeds, states, wall_at
 
 from safety_filter_ros import InputError
+from safety_filter_ros.bench.barn_runs import JACKAL, JACKAL_LIDAR
 from safety_filter_ros.obstacles.readings import MAX_CLOUD_POINTS, Cloud, Grid, Range, Transform
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.sim import Lidar, World
@@ -89,6 +90,13 @@ def test_reversing_into_unseen_space_is_held_to_the_creep_speed(creep):
     assert speeds(reports)[-20:] == pytest.approx(-creep, abs=0.005)
     assert ("creeping" in reports[-1].reason) == bool(creep)
     assert states(loop.run(AHEAD, 2.0)[10:]) == {"pass"}
+
+
+def test_creeping_is_no_stall_and_starts_no_detour():
+    post = World(circles=np.array([[0.4, -1.7, 0.5]]))
+    parameters = {"intervention": "detour", "creep_speed": 0.03}
+    reports = Loop(post, parameters, JACKAL, lidar=JACKAL_LIDAR).run((2.0, 0.0, -2.5), 2.5)
+    assert states(reports) == {"limited"}
 
 
 def test_latency_is_allowed_for_and_matters():

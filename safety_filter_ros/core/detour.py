@@ -47,6 +47,10 @@ class Detouring(Steering):
         self._overridden = self._time
         return super().override(scene)
 
+    def excuse(self) -> None:
+        """The time so far was spent slowly for another reason than an obstacle."""
+        self._places.clear()
+
     def _escape(self, scene: RobotScene, bearing: float) -> Triple:
         guide, robot = self._guide(scene, bearing), scene.robot
         if robot.moves_sideways or not robot.turns_on_the_spot:

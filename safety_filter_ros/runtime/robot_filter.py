@@ -9,6 +9,7 @@ import numpy as np
 from safety_filter_ros.core.bounds import sample_size
 from safety_filter_ros.core.braking import on_arc
 from safety_filter_ros.core.decision import Decision
+from safety_filter_ros.core.detour import Detouring
 from safety_filter_ros.core.filter import SafetyFilter
 from safety_filter_ros.core.robot_scene import RobotScene
 from safety_filter_ros.core.samplers import CEM, SVMPC
@@ -109,6 +110,8 @@ class RobotFilter(SafetyFilter):
 
     def creep(self, state: Any, nominal: Any, obstacles: Obstacles) -> Decision:
         """A step that may enter unseen space, so the filter adds no manoeuvre of its own."""
+        if isinstance(self._steering, Detouring):
+            self._steering.excuse()
         scene = self._scene(state, Obstacles(obstacles.discs, obstacles.moving))
         return self._brake(scene, *scene.bound(nominal))
 
