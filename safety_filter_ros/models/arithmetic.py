@@ -40,6 +40,13 @@ def clip(value: Value, low: Value, high: Value) -> Value:
     return least(most(value, low), high)
 
 
+@compiles_as(lambda value, rate, dt: value + rate * dt)
+def stepped(value: Value, rate: Value, dt: float) -> Value:
+    if isinstance(value, Tensor) and isinstance(rate, Tensor):
+        return value.add(rate, alpha=dt)  # one call in place of two
+    return value + rate * dt
+
+
 @inlined
 def ramp(velocity: Value, target: Value, accel: float, decel: float, dt: float) -> Value:
     """The velocity after `dt` of moving to `target`: at `decel` towards zero, `accel` away."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from safety_filter_ros.checks import number
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.models.arithmetic import TINY, Triple, clip, least, most
+from safety_filter_ros.models.arithmetic import TINY, Triple, clip, least, most, stepped
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import Robot
 
@@ -19,7 +19,7 @@ class UnicycleLaw(NamedTuple):
     max_decel: float
 
     def respond(self, motion: Triple, command: Triple) -> Triple:
-        return clip(motion[0] + command[0] * self.dt, 0.0, self.max_speed), 0.0, command[2]
+        return clip(stepped(motion[0], command[0], self.dt), 0.0, self.max_speed), 0.0, command[2]
 
     def travel(self, before: Triple, after: Triple) -> Triple:
         return before[0] * self.dt, 0.0, after[2] * self.dt
