@@ -4,7 +4,7 @@ from setuptools import find_packages, setup
 
 PACKAGE = "safety_filter_ros"
 
-DEMO = ["matplotlib>=3.5", "pillow", "scipy", "tqdm"]
+DEMO = ["matplotlib>=3.5", "pillow", "scipy"]
 REPLAY = [*DEMO, "rosbags>=0.10"]
 GYM = ["gymnasium>=1.0"]
 BENCH = [*DEMO, "daqp", "psutil", "pytorch_mppi", "safetensors"]
@@ -32,7 +32,7 @@ setup(
         *shared("package.xml", "launch/*.launch.py", "config/**/*.*"),
     ],
     # rclpy is not listed: it comes from the robot's own ROS 2 install.
-    install_requires=["numba>=0.59", "numpy>=1.26", "PyYAML", "torch>=2.2"],
+    install_requires=["numba>=0.59", "numpy>=1.26", "PyYAML", "torch>=2.2", "tqdm"],
     extras_require={
         "demo": DEMO,
         "replay": REPLAY,

@@ -31,7 +31,6 @@ EXTRAS = {
     "matplotlib": "demo",
     "PIL": "demo",
     "scipy": "demo",
-    "tqdm": "demo",
     "rosbags": "replay",
     "gymnasium": "gym",
     "daqp": "bench",

@@ -17,13 +17,18 @@ def test_every_command_has_help(capsys):
             assert code == 2 and "pip install" in capsys.readouterr().err
 
 
-def test_a_missing_extra_is_named_in_one_line():
+def test_a_missing_extra_is_named_and_the_demo_runs_without_it(tmp_path):
     code = (
         "import sys; sys.modules['matplotlib'] = None; import safety_filter_ros.cli as c; c.main()"
     )
-    done = subprocess.run([sys.executable, "-c", code, "demo"], capture_output=True, text=True)
+    python = [sys.executable, "-c", code]
+    done = subprocess.run([*python, "bench", "barn"], capture_output=True, text=True)
     [line] = done.stderr.splitlines()
     assert "matplotlib" in line and "[demo]" in line
+
+    demo = ["demo", "--in-process", "--no-filter", "--out", tmp_path]
+    done = subprocess.run([*python, *demo], capture_output=True, text=True)
+    assert "Contacts:" in done.stdout and "No pictures" in done.stdout
 
 
 def test_results_become_strict_json(tmp_path):

@@ -9,7 +9,6 @@ import numpy as np
 
 from safety_filter_ros.core.decision import OVERRIDES
 from safety_filter_ros.demo import in_process, scene
-from safety_filter_ros.demo.pictures import Pictures
 from safety_filter_ros.demo.recording import Recording, Setup
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.processes import call_isolated, missing_ros
@@ -55,6 +54,11 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     result = _summary(recording) | {"world": sim.world.name, "filtered": setup.filtered}
     result["transport"] = "dds" if over_dds else "in_process"
     _print(result)
+    try:
+        from safety_filter_ros.demo.pictures import Pictures
+    except ModuleNotFoundError as error:
+        print(f"No pictures, as {error.name} is missing: run pip install '.[demo]' in a clone.")
+        return result
     name = "demo" if setup.filtered else "demo_no_filter"
     result |= {"picture": args.out / f"{name}.png", "animation": args.out / f"{name}.gif"}
     title = f"{sim.world.name}, filter {'on' if setup.filtered else 'off'}: {recording.outcome}"
