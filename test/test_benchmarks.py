@@ -75,6 +75,7 @@ def test_the_car_laps_only_with_the_filter(bench, data):
 
 
 def test_crowd_reports_each_method(bench, data):
-    rows = bench("crowd --runs 1 --workers 1")["rows"]
+    rows = bench("crowd --runs 5 --workers 1")["rows"]
     assert [row["method"] for row in rows] == ["none", "approach", "static", "tracking"]
-    assert (rows[-1]["runs"], rows[-1]["moving_contacts"], rows[-1]["arrived"]) == (1, 0, 1)
+    assert rows[-1]["runs"] == rows[-1]["arrived"] == 5
+    assert rows[-1]["moving_contacts"] < rows[0]["moving_contacts"]

@@ -13,6 +13,7 @@ Row = dict[str, Any]
 
 # A robot that never moves touches nothing either.
 LEAST_MEAN_SPEED = 0.05  # m/s
+LEAST_RUNS = 8  # in a group, before its speed counts: one run may be spent in a corner
 SWEEPS = {"extra_delay": (0.05, 0.1, 0.15, 0.2, 0.3), "braking_loss": (0.1, 0.2, 0.3, 0.4, 0.5)}
 
 
@@ -55,7 +56,8 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     states = sum((Counter(one["states"]) for one in runs), Counter[str]())
     print("States:", ", ".join(f"{state} {ticks}" for state, ticks in states.most_common()))
     failures = [_failure(one, data, args.model) for one in runs if one["contact"]]
-    parked = any(row["mean_speed"] < LEAST_MEAN_SPEED for row in rows)
+    judged = [total, *(row for row in rows if row["runs"] >= LEAST_RUNS)]
+    parked = any(row["mean_speed"] < LEAST_MEAN_SPEED for row in judged)
     if parked:
         print(f"A mean speed is under {LEAST_MEAN_SPEED} m/s, so the run shows nothing.")
 
