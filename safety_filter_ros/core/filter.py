@@ -28,6 +28,7 @@ from safety_filter_ros.obstacles.circles import Obstacles
 
 SPARE_HORIZON = 1.3  # times the stopping time, which leaves room to swerve before braking
 SAMPLER_STEP = 0.1  # s
+BRAKING_HARD = "braking hard"
 NO_BACKUP = "no way to stop after this command"
 
 
@@ -176,9 +177,11 @@ class SafetyFilter:
             return self._commit(scene, plan, status, f"{why}; running the backup")
         plan, verified = scene.last_resort(self._backup, swerve)
         if verified:
-            return self._commit(scene, plan, status, f"{why}; braking hard")
+            return self._commit(scene, plan, status, f"{why}; {BRAKING_HARD}")
         why = "" if why == NO_BACKUP else f"{why}; "
-        return self._commit(scene, plan, "emergency", f"{why}no verified way to stop; braking hard")
+        return self._commit(
+            scene, plan, "emergency", f"{why}no verified way to stop; {BRAKING_HARD}"
+        )
 
     def _commit(self, scene: Scene, plan: np.ndarray, status: str, reason: str) -> Decision:
         self._backup = plan[1:]

@@ -24,12 +24,11 @@ from safety_filter_ros.ros.topics import LATCHED
 from safety_filter_ros.runtime.parameter_files import load_preset, preset_path
 
 PRESET = "jackal"
-LIDAR = {"lidar.beams": 1080, "lidar.noise": 0.01}
+LIDAR = {"lidar.beams": 1080, "lidar.field_of_view": 1.5 * np.pi, "lidar.noise": 0.01}
 COMMAND_PERIOD = 0.05
 # Out of step with the commands, so that every overlap of a scan and a command comes up.
 SCAN_PERIOD, ODOMETRY_PERIOD = 0.0487, 0.0203
 GOAL_PERIOD = 4.0
-BACKING_TIME = 1.0  # s before each goal, or the robot would spend the run wedged in one corner
 MARKER_BLOCK = 5  # s for which the markers are subscribed, and then not
 
 
@@ -152,9 +151,7 @@ class _Robot:
         self._planner.goal = self.sim.world.random_points(1, self._random)[0].tolist()
 
     def _send_command(self) -> None:
-        twist = self._planner(self.sim.pose, self.sim.twist)
-        backing = self._due[self._choose_goal] - time.monotonic() < BACKING_TIME
-        message = outgoing.twist_message((-0.5, 0.0, 0.0) if backing else twist)
+        message = outgoing.twist_message(self._planner(self.sim.pose, self.sim.twist))
         for _ in range(4):  # what ticks of the node's own timer have left
             self._base.spin_once(timeout_sec=0.0)
         self._answered = self._verdict = None

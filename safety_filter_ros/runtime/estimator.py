@@ -8,7 +8,7 @@ from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import Robot, compose
 
 HISTORY = 12.0  # seconds; longer than any time-out
-TRUST_FASTER, TRUST_SLOWER = 0.05, 0.15  # time constants, s: "faster" is believed sooner
+TRUST_FASTER, TRUST_SLOWER = 0.25, 0.4  # time constants, s: "faster" is believed sooner
 SURPRISE, SURPRISE_SHARE = 0.1, 0.2  # a larger disagreement with the model is not noise
 ENCODER_NOISE = 0.01
 JUMP_DISTANCE, JUMP_ANGLE = 0.2, 0.3

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from safety_filter_ros.core.decision import Decision
+from safety_filter_ros.core.filter import BRAKING_HARD
 from safety_filter_ros.core.margins import surroundings
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import REST
@@ -224,7 +225,23 @@ class Supervisor:
             notes.append("creeping: no sensor has seen the space ahead")
         status = "limited" if notes and decision.status == "pass" else decision.status
         reason = "; ".join(filter(None, [decision.reason, *notes]))
-        return Report(status, reason, self._twist(decision), decision)
+        twist = self._twist(decision)
+        if decision.reason.endswith(BRAKING_HARD):
+            twist = self._slower(twist)
+        return Report(status, reason, twist, decision)
+
+    def _slower(self, twist: Twist) -> Twist:
+        """`twist`, a whole tick's braking below the command before it.
+
+        A plan starts from the estimated speed, so each reading that is too high would otherwise
+        ease the brakes, and none that is too low could make up for it.
+        """
+        law, speed = self.filter.model.law, math.hypot(*twist[:2])
+        if not speed or self._output is None:
+            return twist
+        most = math.hypot(*self._output[:2]) - law.max_decel * law.dt
+        # After a command that the base could not follow, the plan alone knows its speed.
+        return _scaled(twist, max(most, speed - law.max_decel * law.dt) / speed)
 
     def _halt(self, situation: Situation | None, why: str) -> Report:
         previous, law = self._output, self.filter.model.law
