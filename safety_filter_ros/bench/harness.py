@@ -53,6 +53,7 @@ def parallel_map(
         return list(tqdm(results, description, len(jobs), mininterval=interval, maxinterval=60))
 
     if workers <= 1:
+        _use_one_thread()
         return collect(map(function, jobs))
     # A fork would inherit torch's thread pools in an unusable state.
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _use_one_thread)

@@ -33,6 +33,8 @@ _FIGURES = ("clearance", "safe_samples", "epsilon", "tick_time")
 
 
 class FilterNode(LifecycleNode):
+    _active = False  # Kilted destroys a node at shutdown even if its `start` was refused
+
     def start(self, given: dict[str, Any]) -> None:
         self._settings = Settings.from_parameters(given)
         for name, value in self._settings.parameters().items():
@@ -42,7 +44,7 @@ class FilterNode(LifecycleNode):
         self._guard_transitions()
         self._status, self._view = Status(self), View(self)
         self._wiring: Wiring | None = None
-        self._active = self._paused = False
+        self._paused = False
         self._clock_read, self._clock_moved = process.seconds(self), time.monotonic()
 
         # In a group of their own, so that no failed service call can hold them up.
