@@ -124,7 +124,7 @@ def _row(name: str, truth: np.ndarray) -> Row:
 
 
 def _plot(states: np.ndarray, safe: np.ndarray, overrides: Row, spacing: float, path: Path) -> None:
-    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    figure = Figure(figsize=(11, 4.0), layout="constrained")
     shown = ("braking only", "default")
     for axes, name in zip(figure.subplots(1, 2, sharey=True), shown, strict=True):
         draw_world(axes, scene().world)
