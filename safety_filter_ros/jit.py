@@ -17,7 +17,14 @@ else:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _INLINE: Any = {"forceinline": True, "error_model": "numpy"}
-_INLINED = ("core/plans.py", "core/verifier.py", "obstacles/memory.py", "obstacles/view.py")
+_INLINED = (
+    "single.py",
+    "core/field.py",
+    "core/plans.py",
+    "core/verifier.py",
+    "obstacles/memory.py",
+    "obstacles/view.py",
+)
 
 
 @cache

@@ -26,6 +26,7 @@ CRUISING = (1.0, 0.0, 0.0)
 def backend(kind, robot, decay=0.0, device="cpu", sampler=SVMPC()):  # noqa: B008
     stride = 3 if len(robot.footprint.vertices) and not decay else 1
     style = Style(20, len(robot.command_slots), 0.9, float(robot.backup_may_speed_up), stride)
+    style = style._replace(turn_error=0.1, arm=robot.footprint.arm)
     search = Search(sampler, 200, 4 * style.width, torch.device(device), seed=0)
     probes = [robot.footprint.probes] if kind is DeviceBackend else []
     return kind(robot.law, style, decay, search, *probes)

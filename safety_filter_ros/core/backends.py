@@ -26,8 +26,9 @@ class TorchBackend:
         field = torch.from_numpy(sketch.field) if sketch.half_side else None
         arrays = map(torch.from_numpy, (start, sketch.probes, sketch.discs, sketch.moving))
         start_row, probes, discs, moving = arrays
-        half_side, equal = torch.tensor(sketch.half_side), len(set(sketch.discs[:, 2])) == 1
-        tensors = TensorSketch(start_row, probes, discs, moving, field, half_side, equal)
+        half_side, unit = torch.tensor([sketch.half_side, sketch.unit])
+        equal = len(set(sketch.discs[:, 2])) == 1
+        tensors = TensorSketch(start_row, probes, discs, moving, field, half_side, unit, equal)
         return partial(torch_costs.rollout_costs, self.law, self.style, tensors, self.decay)
 
     def draw(self, start: np.ndarray, sketch: Sketch) -> Draws:
@@ -61,32 +62,29 @@ class DeviceBackend(TorchBackend):
         self, law: Law, style: Style, decay: float, search: Search, probes: np.ndarray
     ) -> None:
         super().__init__(law, style, decay, search)
-        shapes = [(7,), (MAX_CHECKS, 3), (MAX_MOVING, 6), (3, CELLS * CELLS), (1,)]
+        shapes = [(7,), (MAX_CHECKS, 3), (MAX_MOVING, 6), (CELLS * CELLS,), (2,)]
         sizes = [int(np.prod(shape)) for shape in shapes]
         self._staged = torch.zeros(sum(sizes), pin_memory=search.device.type == "cuda")
         self._uploaded = torch.zeros(sum(sizes), device=search.device)
-        staged, (start, discs, moving, field, half_side) = (
+        staged, (start, discs, moving, field, scales) = (
             [part.view(shape) for part, shape in zip(whole.split(sizes), shapes, strict=True)]
             for whole in (self._staged, self._uploaded)
         )
         self._parts = [part.numpy() for part in staged]
         on_device = torch.from_numpy(probes).to(search.device)
-        sketch = TensorSketch(start, on_device, discs, moving, field, half_side)
+        sketch = TensorSketch(start, on_device, discs, moving, field.view(torch.int32), *scales)
         self._costs = partial(torch_costs.rollout_costs, law, style, sketch, decay)
         self._graph: torch.cuda.CUDAGraph | None = None
         self._outputs: tuple[Mixture, Tensor]
 
     def costs(self, start: np.ndarray, sketch: Sketch) -> Costs:
-        staged_start, discs, moving, field, half_side = self._parts
+        staged_start, discs, moving, field, scales = self._parts
         staged_start[:] = start
         for table, rows in ((discs, sketch.discs), (moving, sketch.moving)):
             table[:, :2], table[:, 2:] = FAR, 0.0
             table[: len(rows)] = rows
-        if sketch.half_side:
-            field[:] = sketch.field
-        else:
-            field[:2], field[2] = FAR, 0.0
-        half_side[:] = sketch.half_side or 1.0
+        field.view(np.int32)[:] = sketch.field if sketch.half_side else 0  # 0 is a far corner
+        scales[:] = (sketch.half_side, sketch.unit) if sketch.half_side else (1.0, FAR)
         self._uploaded.copy_(self._staged, non_blocking=True)
         return self._costs
 

@@ -6,21 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_filter_ros.core.verifier import Geometry
-from safety_filter_ros.jit import compiled, inlined
-from safety_filter_ros.models.arithmetic import Value, least
+from safety_filter_ros.jit import compiled, inlined, vectorised
+from safety_filter_ros.models.arithmetic import Value, clip, least
 
 CELLS = 96  # a side
 MAX_CHECKS = 64  # listed discs x probes; beyond it a field is cheaper
 MAX_MOVING = 32
 FAR = 1e4
+LEVEL_CAP = 0.5  # metres; more room than this is no safer
+LARGE = 0.4  # m; such a disc can be the nearest without owning the cell of its centre
+STEPS = 1023  # a packed length is a whole number of units, up to this
 
 
 class Sketch(NamedTuple):
     probes: np.ndarray  # the footprint's circles
     discs: np.ndarray  # checked one by one: x, y, distance to keep
     moving: np.ndarray
-    field: np.ndarray  # (3, CELLS x CELLS): of the other discs, the one nearest to each cell
+    field: np.ndarray  # (CELLS x CELLS,): of the other discs, the one nearest to each cell, packed
     half_side: float  # of the field; 0 when there is none
+    unit: float
+
+
+@inlined
+def unpacked(code: Value) -> tuple[Value, Value, Value]:
+    """A disc's x, y and distance to keep, in units. One look-up fetches all three."""
+    return code >> 21, ((code >> 10) & 2047) - STEPS, code & STEPS
 
 
 class Sketcher:
@@ -29,7 +39,7 @@ class Sketcher:
     def __init__(self, probes: np.ndarray) -> None:
         self._probes = probes
         self._planes = np.full((2, 4, CELLS, CELLS), FAR, np.float32)
-        self._field = self._planes[1, :3].reshape(3, -1)
+        self._field = np.zeros(CELLS * CELLS, np.int32)
 
     def room(self, discs: np.ndarray, half_side: float) -> np.ndarray:
         """The distance from each cell, by (y, x), to the nearest of `discs`."""
@@ -40,14 +50,39 @@ class Sketcher:
         discs, moving = geometry.discs, geometry.moving
         if len(moving) > MAX_MOVING:  # the verifier still checks them all
             moving = moving[np.argsort(np.hypot(moving[:, 0], moving[:, 1]))[:MAX_MOVING]]
-        half_side = 0.0
+        half_side = unit = 0.0
         if len(discs) * len(self._probes) > MAX_CHECKS:
-            half_side = max(reach, 0.1)
-            _fill(self._planes, discs, half_side)
-            # A large disc can be the nearest without owning the cell of its centre.
-            discs = discs[np.flatnonzero(discs[:, 2] > 0.4)[:MAX_CHECKS]]
+            discs, rest, widest = _split(discs)
+            if len(rest):
+                half_side = max(reach, 0.1)
+                # A disc that is out of range is drawn in, though not so near that it would count.
+                unit = (half_side + LEVEL_CAP + widest) / STEPS
+                _fill(self._planes, rest, half_side)
+                _pack(self._planes[1].reshape(4, -1), unit, self._field)
         listed, moving = discs.astype(np.float32), moving.astype(np.float32)
-        return Sketch(self._probes, listed, moving, self._field, half_side)
+        return Sketch(self._probes, listed, moving, self._field, half_side, unit)
+
+
+@compiled
+def _split(discs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The large discs, the rest, and the largest distance to keep among the rest."""
+    large, count, widest = np.zeros(len(discs), np.bool_), 0, 0.0
+    for disc in range(len(discs)):
+        if discs[disc, 2] > LARGE and count < MAX_CHECKS:
+            large[disc], count = True, count + 1
+        else:
+            widest = max(widest, discs[disc, 2])
+    return discs[large], discs[~large] if count else discs, widest
+
+
+@vectorised
+def _pack(planes: np.ndarray, unit: float, field: np.ndarray) -> None:
+    scale, top, half = np.float32(1 / unit), np.float32(STEPS), np.float32(0.5)
+    xs, ys, keeps = planes[0], planes[1], planes[2]
+    for cell in range(len(field)):
+        x = np.int32(clip(xs[cell] * scale, -top, top) + top + half)
+        y = np.int32(clip(ys[cell] * scale, -top, top) + top + half)
+        field[cell] = (x - STEPS) << 21 | y << 10 | np.int32(keeps[cell] * scale + half)
 
 
 @compiled

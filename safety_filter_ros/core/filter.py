@@ -41,6 +41,7 @@ class SafetyFilter:
         the only one for a `System`).
     margin: clearance to keep, in metres; for a `System`, in units of its level.
     braking_reserve: the share of a robot's braking that backups leave unused, for model error.
+    turn_error: the share by which a robot's turns may come out wrong. Backups leave room for it.
     beta, exact_bound: how `Decision.epsilon` is certified, as in `sample_size`.
     cbf_rate: gamma of the paper's Remark 2. None takes the worst-level cost.
     extra_candidates: also try the shifted backup and fixed arcs. They do not count towards N.
@@ -57,6 +58,7 @@ class SafetyFilter:
         sampler: Sampler = SVMPC(),  # noqa: B008 (frozen)
         margin: float = 0.0,
         braking_reserve: float = 0.0,
+        turn_error: float = 0.0,
         beta: float = 1e-16,
         exact_bound: bool = False,
         cbf_rate: float | None = None,
@@ -78,6 +80,7 @@ class SafetyFilter:
         self._epsilon = certified_epsilon(self.samples, beta, exact=exact_bound)
         self._seed = secrets.randbits(63) if seed is None else count("seed", seed, 0, 2**63)
         margin = number("margin", margin, zero=True)
+        turn_error = number("turn_error", turn_error, zero=True, below=1)
         decay = 0.0 if cbf_rate is None else 1 - number("cbf_rate", cbf_rate, below=1)
         width = len(model.command_slots if isinstance(model, Robot) else model.control_min)
         dimension = min(sampler.knots or self.horizon, self.horizon) * width
@@ -89,7 +92,9 @@ class SafetyFilter:
             # A polygon costs a look-up for each of its circles. The verifier skips no step.
             sparse = len(model.footprint.vertices) and not decay
             stride = max(round(SAMPLER_STEP / model.dt), 1) if sparse else 1
-            style = Style(self.horizon, width, effort, push, stride)
+            style = Style(
+                self.horizon, width, effort, push, stride, turn_error, model.footprint.arm
+            )
             backend = choose_backend(model, style, decay, search_on, device, compiled)
             self._stage, self._search = RobotStage(model, backend, margin), backend.search
             self._backup = np.empty((0, 3))

@@ -8,44 +8,49 @@ import math
 
 import numpy as np
 
-from safety_filter_ros.core.field import CELLS, FAR, Sketch
+from safety_filter_ros.core.field import CELLS, FAR, LEVEL_CAP, Sketch, unpacked
 from safety_filter_ros.core.plans import Style, throttle, time_left
-from safety_filter_ros.core.verifier import AT_REST
+from safety_filter_ros.core.verifier import AT_REST, drift
 from safety_filter_ros.jit import inlined, vectorised
-from safety_filter_ros.models.arithmetic import Triple, clip, least, most, sine_ratios
+from safety_filter_ros.models.arithmetic import Triple, clip, least, sine_ratios
 from safety_filter_ros.models.robot import Law
+from safety_filter_ros.single import plain, single
 
 LEVEL_SCALE = 1000.0  # the paper's level is in millimetres
-LEVEL_CAP = 0.5  # metres; more room than this is no safer
 
 BLOCK = 192
 FORWARD, SIDEWAYS, TURN, X, Y, COS, SIN, THROTTLE, STEER, SIDE, STILL = range(0, 11 * BLOCK, BLOCK)
-PROBE_X, PROBE_Y, ROOM, LEVEL, PREVIOUS, COST = range(11 * BLOCK, 17 * BLOCK, BLOCK)
-ROWS = 17
+TURNED, LEVER, PROBE_X, PROBE_Y, ROOM, LEVEL, PREVIOUS, COST = range(11 * BLOCK, 19 * BLOCK, BLOCK)
+ROWS = 19
 
 
 @inlined
-def _advance(law: Law, rows: np.ndarray, count: int, seconds: float) -> None:
+def _advance(law: Law, rows: np.ndarray, count: int, seconds: float, arm: float) -> None:
     for i in range(count):
-        before = (rows[FORWARD + i], rows[SIDEWAYS + i], rows[TURN + i])
-        wish = (rows[THROTTLE + i], rows[STEER + i], rows[SIDE + i])
+        before = (single(rows[FORWARD + i]), single(rows[SIDEWAYS + i]), single(rows[TURN + i]))
+        wish = (single(rows[THROTTLE + i]), single(rows[STEER + i]), single(rows[SIDE + i]))
         after = law.respond(before, law.manoeuvre(before, wish, seconds))
         forward, sideways, turn = law.travel(before, after)
         along, across = sine_ratios(turn)
         turn_cos, turn_sin = 1.0 - across * turn, along * turn
-        cos, sin = rows[COS + i], rows[SIN + i]
-        rows[X + i] += cos * forward - sin * sideways
-        rows[Y + i] += sin * forward + cos * sideways
-        rows[COS + i] = cos * turn_cos - sin * turn_sin
-        rows[SIN + i] = sin * turn_cos + cos * turn_sin
-        rows[FORWARD + i], rows[SIDEWAYS + i], rows[TURN + i] = after
-        rows[STILL + i] = 0.0 if law.pace(before) + law.pace(after) > AT_REST else LEVEL_CAP * 100
+        cos, sin = single(rows[COS + i]), single(rows[SIN + i])
+        rows[X + i] += plain(cos * forward - sin * sideways)
+        rows[Y + i] += plain(sin * forward + cos * sideways)
+        rows[COS + i] = plain(cos * turn_cos - sin * turn_sin)
+        rows[SIN + i] = plain(sin * turn_cos + cos * turn_sin)
+        rows[FORWARD + i], rows[SIDEWAYS + i] = plain(after[0]), plain(after[1])
+        rows[TURN + i] = plain(after[2])
+        rows[TURNED + i] += plain(abs(turn))
+        length = abs(forward) + abs(sideways)
+        rows[LEVER + i] += plain(rows[TURNED + i] * length + abs(turn) * arm)
+        moves = law.pace(before) + law.pace(after) > AT_REST
+        rows[STILL + i] = plain(0.0) if moves else plain(LEVEL_CAP * 100)
 
 
 @vectorised
-def _levels(rows: np.ndarray, count: int, sketch: Sketch, time: float) -> None:
+def _levels(rows: np.ndarray, count: int, sketch: Sketch, time: float, turn_error: float) -> None:
     """LEVEL becomes each sample's room at its present pose."""
-    probes, discs, moving, field = sketch.probes, sketch.discs, sketch.moving, sketch.field
+    probes, discs, moving = sketch.probes, sketch.discs, sketch.moving
     for i in range(count):
         rows[LEVEL + i] = LEVEL_CAP
     for probe in range(len(probes)):
@@ -63,7 +68,9 @@ def _levels(rows: np.ndarray, count: int, sketch: Sketch, time: float) -> None:
                 room = math.sqrt(dx * dx + dy * dy) - keep + rows[STILL + i]
                 rows[LEVEL + i] = least(rows[LEVEL + i], room)
         if sketch.half_side > 0:
-            _field_levels(rows, count, field, sketch.half_side, radius)
+            _field_levels(rows, count, sketch, radius)
+    for i in range(count if turn_error else 0):
+        rows[LEVEL + i] -= plain(drift(turn_error, single(rows[LEVER + i])))
 
 
 @inlined
@@ -104,24 +111,22 @@ def _excess(terms: Triple, x: float, y: float) -> float:
 
 
 @inlined
-def _field_levels(
-    rows: np.ndarray, count: int, field: np.ndarray, half_side: float, radius: float
-) -> None:
-    half, scale = np.float32(half_side), np.float32(CELLS / (2 * half_side))
+def _field_levels(rows: np.ndarray, count: int, sketch: Sketch, radius: float) -> None:
+    field, half, unit = sketch.field, np.float32(sketch.half_side), np.float32(sketch.unit)
+    scale = np.float32(CELLS / (2 * sketch.half_side))
     first, last = np.float32(0), np.float32(CELLS - 1)
-    cells = rows[ROOM : ROOM + BLOCK].view(np.uint32)
+    cells = rows[ROOM : ROOM + BLOCK].view(np.int32)
     for i in range(count):
         column = np.int32(clip((rows[PROBE_X + i] + half) * scale, first, last))
         row = np.int32(clip((rows[PROBE_Y + i] + half) * scale, first, last))
         cells[i] = row * CELLS + column
     for i in range(count):  # look-ups apart from arithmetic, which then stays vector code
-        cell = cells[i]
-        rows[PROBE_X + i] -= field[0, cell]
-        rows[PROBE_Y + i] -= field[1, cell]
-        rows[ROOM + i] = field[2, cell]
+        cells[i] = field[np.uint32(cells[i])]
     for i in range(count):
-        dx, dy = rows[PROBE_X + i], rows[PROBE_Y + i]
-        room = math.sqrt(dx * dx + dy * dy) - rows[ROOM + i] - radius
+        x, y, keep = unpacked(cells[i])
+        dx = rows[PROBE_X + i] - np.float32(np.int32(x)) * unit
+        dy = rows[PROBE_Y + i] - np.float32(np.int32(y)) * unit
+        room = math.sqrt(dx * dx + dy * dy) - np.float32(np.int32(keep)) * unit - radius
         rows[LEVEL + i] = least(rows[LEVEL + i], room)
 
 
@@ -143,8 +148,9 @@ def rollout_costs(
             rows[X + i], rows[Y + i] = start[0], start[1]
             rows[COS + i], rows[SIN + i] = math.cos(start[2]), math.sin(start[2])
             rows[FORWARD + i], rows[SIDEWAYS + i], rows[TURN + i] = start[3], start[4], start[5]
-            rows[STILL + i] = start[6]
-        _levels(rows, count, sketch, law.dt)
+            rows[STILL + i], rows[TURNED + i] = start[6], abs(start[2])
+            rows[LEVER + i] = abs(start[2]) * (abs(start[0]) + abs(start[1]) + style.arm)
+        _levels(rows, count, sketch, law.dt, style.turn_error)
         for i in range(count):
             rows[PREVIOUS + i], rows[COST + i] = rows[LEVEL + i], -rows[LEVEL + i]
         loaded = -1
@@ -153,13 +159,13 @@ def rollout_costs(
             if at != loaded:
                 loaded = at
                 _load(rows, used, samples[offset:], at, style)
-            _advance(law, rows, count, time_left(law, style, step))
+            _advance(law, rows, count, time_left(law, style, step), style.arm)
             if (step + 1) % style.stride and step + 1 < style.horizon:
                 continue
-            _levels(rows, count, sketch, (step + 2) * law.dt)
+            _levels(rows, count, sketch, (step + 2) * law.dt, style.turn_error)
             resting = 0
             for i in range(count):
-                rows[COST + i] = most(rows[COST + i], keep * rows[PREVIOUS + i] - rows[LEVEL + i])
+                rows[COST + i] = max(rows[COST + i], keep * rows[PREVIOUS + i] - rows[LEVEL + i])
                 rows[PREVIOUS + i] = rows[LEVEL + i]
                 resting += rows[STILL + i] > 0
             if resting == count and style.push == 0 and decay == 0:

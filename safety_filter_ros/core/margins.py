@@ -27,7 +27,12 @@ class Surroundings(NamedTuple):
 
 
 def surroundings(
-    footprint: Footprint, pose: Triple, obstacles: Obstacles, margin: float, reach: float
+    footprint: Footprint,
+    pose: Triple,
+    obstacles: Obstacles,
+    margin: float,
+    reach: float,
+    turn_error: float = 0.0,
 ) -> Surroundings:
     discs, clearance, tightest, spare = _near_discs(
         footprint.vertices,
@@ -51,7 +56,14 @@ def surroundings(
     # Without this, the verifier's own caution would pin a robot that sits right at its margin.
     dip = min(MOST_DIP, give / 2) if spare < MOST_DIP else 0.0
     geometry = Geometry(
-        footprint.vertices, footprint.radius, footprint.outer_radius, discs, moving, reach, dip
+        footprint.vertices,
+        footprint.radius,
+        footprint.outer_radius,
+        discs,
+        moving,
+        reach,
+        dip,
+        turn_error,
     )
     return Surroundings(geometry, clearance, give)
 

@@ -1,5 +1,6 @@
 """From points in the sampling space to plans: explicit commands that end at rest."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ class Style(NamedTuple):
     effort: float  # the hardest braking, as a share of the limit
     push: float  # the hardest speeding up, likewise
     stride: int = 1  # samplers look at the obstacles at every this many steps, and at the last
+    turn_error: float = 0.0  # as in `Geometry`
+    arm: float = 0.0  # how far a turn of one radian sweeps the outline
 
 
 @inlined
@@ -69,8 +72,8 @@ def realise(
 
 @compiled
 def completed(law: Law, style: Style, motion: Triple, begun: np.ndarray, free: int) -> np.ndarray:
-    """`begun`, then braking to rest. After its first `free` steps, braking also takes over as soon
-    as it would speed up or reverse against the style."""
+    """`begun`, then braking to rest. After its first `free` steps, a command that would speed up or
+    reverse against the style is held back; if that does not help, braking takes over."""
     plan = np.zeros((len(begun) + style.horizon + 1, 3))
     following = True
     for step in range(len(plan)):
@@ -78,8 +81,10 @@ def completed(law: Law, style: Style, motion: Triple, begun: np.ndarray, free: i
         command = law.stop(motion, style.effort)
         if following:
             stored = (begun[step, 0], begun[step, 1], begun[step, 2])
-            after = law.respond(motion, stored)
-            following = step < free or style.push > 0 or _calms(law, motion, after)
+            unbound = step < free or style.push > 0
+            if not (unbound or _calms(law, motion, stored)):
+                stored = _held_back(motion, stored)
+                following = _calms(law, motion, stored)
             command = stored if following else command
         plan[step, 0], plan[step, 1], plan[step, 2] = command
         motion = law.respond(motion, command)
@@ -89,7 +94,17 @@ def completed(law: Law, style: Style, motion: Triple, begun: np.ndarray, free: i
 
 
 @inlined
-def _calms(law: Law, before: Triple, after: Triple) -> bool:
+def _held_back(motion: Triple, command: Triple) -> Triple:
+    """`command` on its own path, no faster than `motion`. Noise alone must not end a swerve."""
+    forward = 0.0 if command[0] < 0 <= motion[0] else command[0]
+    speed, asked = math.hypot(motion[0], motion[1]), math.hypot(forward, command[1])
+    share = speed / asked if asked > speed else 1.0
+    return forward * share, command[1] * share, command[2] * share
+
+
+@inlined
+def _calms(law: Law, before: Triple, command: Triple) -> bool:
+    after = law.respond(before, command)
     faster = after[0] ** 2 + after[1] ** 2 > before[0] ** 2 + before[1] ** 2 + AT_REST
     return law.pace(before) > AT_REST and not faster and not after[0] < 0 <= before[0]
 

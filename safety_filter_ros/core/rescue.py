@@ -44,7 +44,19 @@ def least_harmful(
 
     Depth says little once every plan touches something, so then the slowest impact wins.
     """
-    law, tried, best, most = robot.law, [], 0, -math.inf
+    law, exact = robot.law, geometry._replace(turn_error=0.0)
+    best, most, tried = _roomiest(law, motion, choices, geometry)
+    if most >= -give or verifier.slack(law, motion, tried[best], exact, -give) >= -give:
+        return tried[best], True
+    best, most, _ = _roomiest(law, motion, iter(tried), exact)
+    if most < -2 * give:
+        impacts = [verifier.impact(law, motion, plan, exact, 2 * give) for plan in tried]
+        best = best if impacts[best] <= min(impacts) else int(np.argmin(np.round(impacts, 9)))
+    return tried[best], most >= -give
+
+
+def _roomiest(law, motion, choices, geometry):
+    tried, best, most = [], 0, -math.inf
     for index, plan in enumerate(choices):
         tried.append(plan)
         slack = round(verifier.slack(law, motion, plan, geometry, most), 9)
@@ -52,7 +64,4 @@ def least_harmful(
             best, most = index, slack
         if most >= 0:
             break
-    if most < -2 * give:
-        impacts = [verifier.impact(law, motion, plan, geometry, 2 * give) for plan in tried]
-        best = best if impacts[best] <= min(impacts) else int(np.argmin(np.round(impacts, 9)))
-    return tried[best], most >= -give
+    return best, most, tried

@@ -9,7 +9,7 @@ import numpy as np
 
 from safety_filter_ros.core import kernel, plans, rescue, verifier
 from safety_filter_ros.core.backends import TorchBackend
-from safety_filter_ros.core.field import Sketch, Sketcher
+from safety_filter_ros.core.field import LEVEL_CAP, Sketch, Sketcher
 from safety_filter_ros.core.margins import surroundings
 from safety_filter_ros.core.samplers import Costs
 from safety_filter_ros.core.search import Draws
@@ -75,7 +75,7 @@ class RobotScene:
         self._speed = law.max_speed if self.style.push else speed
         reach = self._speed * law.dt * (self.style.horizon + 2) + footprint.outer_radius
         self.geometry, self.clearance, self._give = surroundings(
-            footprint, pose, obstacles, stage.margin, reach + kernel.LEVEL_CAP
+            footprint, pose, obstacles, stage.margin, reach + LEVEL_CAP, self.style.turn_error
         )
 
     def bound(self, nominal: Any) -> tuple[Triple, bool]:

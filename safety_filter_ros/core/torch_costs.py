@@ -5,10 +5,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from safety_filter_ros.core.field import CELLS, FAR
-from safety_filter_ros.core.kernel import LEVEL_CAP, LEVEL_SCALE
+from safety_filter_ros.core.field import CELLS, FAR, LEVEL_CAP, unpacked
+from safety_filter_ros.core.kernel import LEVEL_SCALE
 from safety_filter_ros.core.plans import Style, throttle, time_left
-from safety_filter_ros.core.verifier import AT_REST
+from safety_filter_ros.core.verifier import AT_REST, drift
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import Law
 
@@ -24,6 +24,7 @@ class TensorSketch(NamedTuple):
     moving: Tensor
     field: Tensor | None
     half_side: Tensor
+    unit: Tensor
     equal_discs: bool = False  # then one square root a point is enough
 
 
@@ -38,7 +39,10 @@ def rollout_costs(
     poses = (*_poses(law, style, sketch, samples), (steps[:, None] + 1) * law.dt)
     if style.stride > 1:
         poses = tuple(torch.cat([rows[: -1 : style.stride], rows[-1:]]) for rows in poses)
-    return level_costs(_levels(sketch, *poses), decay) * LEVEL_SCALE
+    levels = _levels(sketch, *poses[:5], poses[-1])
+    if style.turn_error:
+        levels -= drift(style.turn_error, poses[5])
+    return level_costs(levels, decay) * LEVEL_SCALE
 
 
 def level_costs(levels: Tensor, decay: float) -> Tensor:
@@ -49,6 +53,7 @@ def level_costs(levels: Tensor, decay: float) -> Tensor:
 
 
 def _poses(law: Law, style: Style, sketch: TensorSketch, samples: Tensor) -> tuple[Tensor, ...]:
+    """x, y, cos, sin and stillness, each (H + 1, K); and with a turn error, its lever."""
     count, start = len(samples), sketch.start
     knots = samples.T.clamp(-1.0, 1.0).reshape(-1, style.width, count)
     wishes = list(zip(throttle(style, knots[:, 0]), knots[:, 1], knots[:, -1], strict=True))
@@ -78,7 +83,11 @@ def _poses(law: Law, style: Style, sketch: TensorSketch, samples: Tensor) -> tup
         resting = law.pace(before) + law.pace(after) <= AT_REST  # type: ignore[arg-type]
         still = torch.cat([still, torch.as_tensor(resting) * (LEVEL_CAP * 100)])
     x, y = torch.cat([first[:1], dx]).cumsum(0), torch.cat([first[1:2], dy]).cumsum(0)
-    return x, y, cos, sin, still
+    if not style.turn_error:
+        return x, y, cos, sin, still
+    turns = torch.cat([first[2:3], turn]).abs()
+    lengths = torch.cat([first[:2].abs().sum(0, True), abs(forward) + abs(sideways)])
+    return x, y, cos, sin, still, (turns.cumsum(0) * lengths + turns * style.arm).cumsum(0)
 
 
 def _levels(
@@ -104,7 +113,8 @@ def _levels(
     if sketch.field is not None:
         scale = CELLS / (2 * sketch.half_side)
         column, row = (((v + sketch.half_side) * scale).clamp(0, CELLS - 1).long() for v in (x, y))
-        disc_x, disc_y, keep = sketch.field[:, row * CELLS + column]
+        codes = sketch.field.take(row * CELLS + column)
+        disc_x, disc_y, keep = (part * sketch.unit for part in unpacked(codes))
         room = torch.minimum(room, _lengths(x - disc_x, y - disc_y) - keep)
     return (room - radius).amin(0).clamp_max(LEVEL_CAP)
 

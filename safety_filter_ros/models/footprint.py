@@ -27,6 +27,8 @@ class Footprint:
         else:
             self.radius = checks.number("radius", radius, zero=True)
             self.outer_radius = self.half_width = self.radius
+        # How far a turn of one radian sweeps the outline. A circle covers no new ground.
+        self.arm = self.outer_radius if len(self.vertices) else 0.0
 
     def outline(self) -> np.ndarray:
         if len(self.vertices):

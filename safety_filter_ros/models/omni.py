@@ -57,7 +57,8 @@ class OmniLaw(NamedTuple):
         fastest = most(abs(motion[0]), abs(motion[1]))
         kept = slowed(fastest, wish[0], self.max_decel, self.dt, time_left)
         # A sidestep bends the velocity; it adds no speed and starts no reversing.
-        bend = wish[2] * (self.max_accel * self.dt) / most(fastest, self.max_accel * self.dt * 4)
+        change = min(self.max_accel, self.max_decel) * self.dt
+        bend = wish[2] * change / most(fastest, change * 4)
         shrink = kept / (1.0 + 0.5 * bend * bend)
         top = self.max_decel * time_left
         ahead, aside = min(top, self.max_speed), min(top, self.max_lateral_speed)

@@ -29,6 +29,7 @@ COMMAND_PERIOD = 0.05
 # Out of step with the commands, so that every overlap of a scan and a command comes up.
 SCAN_PERIOD, ODOMETRY_PERIOD = 0.0487, 0.0203
 GOAL_PERIOD = 4.0
+BACKING_TIME = 1.0  # s before each goal, or the robot would spend the run wedged in one corner
 MARKER_BLOCK = 5  # s for which the markers are subscribed, and then not
 
 
@@ -151,7 +152,9 @@ class _Robot:
         self._planner.goal = self.sim.world.random_points(1, self._random)[0].tolist()
 
     def _send_command(self) -> None:
-        message = outgoing.twist_message(self._planner(self.sim.pose, self.sim.twist))
+        twist = self._planner(self.sim.pose, self.sim.twist)
+        backing = self._due[self._choose_goal] - time.monotonic() < BACKING_TIME
+        message = outgoing.twist_message((-0.5, 0.0, 0.0) if backing else twist)
         for _ in range(4):  # what ticks of the node's own timer have left
             self._base.spin_once(timeout_sec=0.0)
         self._answered = self._verdict = None

@@ -53,9 +53,8 @@ def step_or_creep(
 
 
 def body_speed(body: Footprint, twist: Twist) -> float:
-    """Of the outline's fastest part. A circle that turns covers no new ground."""
-    arm = body.outer_radius if len(body.vertices) else 0.0
-    return math.hypot(twist[0], twist[1]) + arm * abs(twist[2])
+    """Of the outline's fastest part."""
+    return math.hypot(twist[0], twist[1]) + body.arm * abs(twist[2])
 
 
 def leads_into_unseen(

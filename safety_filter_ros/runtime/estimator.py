@@ -57,6 +57,7 @@ class Estimator:
         self._sent_times: list[float] = []
         self._sent: list[Triple | None] = []
         self._measured_speed = 0.0
+        self._surprised = [False, False, False]  # by the latest reading of each axis
         self.odometer = 0.0  # how far the body's rim has moved
 
     @property
@@ -136,10 +137,13 @@ class Estimator:
         before = self._measured_speed
         self.braking.add(before, before - lost, math.hypot(*measured[:2]), seconds)
         blended = []
-        for model, value in zip(expected, measured, strict=True):
-            constant = TRUST_FASTER if abs(value) > abs(model) else TRUST_SLOWER
-            if abs(value - model) > SURPRISE + SURPRISE_SHARE * abs(model):
-                blended.append(value)
+        for axis, (model, value) in enumerate(zip(expected, measured, strict=True)):
+            faster = abs(value) > abs(model)
+            constant = TRUST_FASTER if faster else TRUST_SLOWER
+            again = self._surprised[axis]
+            self._surprised[axis] = abs(value - model) > SURPRISE + SURPRISE_SHARE * abs(model)
+            if self._surprised[axis]:  # one low reading may be a glitch, and would pass too much
+                blended.append(value if faster or again else model)
             elif abs(model) < 1e-9 and abs(value) < ENCODER_NOISE:
                 blended.append(0.0)
             else:

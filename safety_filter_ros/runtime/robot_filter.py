@@ -50,6 +50,7 @@ def _ingredients(settings: Settings) -> tuple[Any, ...]:
         settings.intervention,
         settings.margin,
         settings.braking_reserve,
+        settings.turn_error,
         sampling,
     )
 
@@ -69,6 +70,7 @@ class RobotFilter(SafetyFilter):
             sampler=SVMPC() if settings.sampler == "svmpc" else CEM(),
             margin=settings.margin,
             braking_reserve=settings.braking_reserve,
+            turn_error=settings.turn_error,
             beta=settings.beta,
             device=settings.device,
             seed=settings.seed,

@@ -88,6 +88,13 @@ class Settings:
     braking_reserve: float = setting(
         0.15, "Share of the braking that backups leave unused, for noise.", 0, 0.9, live=True
     )
+    turn_error: float = setting(
+        0.08,
+        "Share by which a turn may come out wrong. Backups leave room for it.",
+        0,
+        0.9,
+        live=True,
+    )
     creep_speed: float = setting(
         0.1, "Speed into space that no sensor has seen, m/s. 0 forbids it.", 0, 30, live=True
     )

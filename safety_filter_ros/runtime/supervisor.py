@@ -8,7 +8,6 @@ import numpy as np
 import torch
 
 from safety_filter_ros.core.decision import Decision
-from safety_filter_ros.core.filter import BRAKING_HARD
 from safety_filter_ros.core.margins import surroundings
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import REST
@@ -23,6 +22,7 @@ from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.robot_filter import RobotFilter
 from safety_filter_ros.runtime.settings import PARAMETERS, Settings
 from safety_filter_ros.runtime.stamps import staleness
+from safety_filter_ros.runtime.stopping import firmer
 from safety_filter_ros.runtime.warm_up import rehearse
 
 __all__ = ["Report", "Supervisor"]
@@ -226,22 +226,9 @@ class Supervisor:
         status = "limited" if notes and decision.status == "pass" else decision.status
         reason = "; ".join(filter(None, [decision.reason, *notes]))
         twist = self._twist(decision)
-        if decision.reason.endswith(BRAKING_HARD):
-            twist = self._slower(twist)
+        if self._output is not None and decision.intervened:
+            twist = firmer(self.filter.model, situation.fix.motion, twist, self._output)
         return Report(status, reason, twist, decision)
-
-    def _slower(self, twist: Twist) -> Twist:
-        """`twist`, a whole tick's braking below the command before it.
-
-        A plan starts from the estimated speed, so each reading that is too high would otherwise
-        ease the brakes, and none that is too low could make up for it.
-        """
-        law, speed = self.filter.model.law, math.hypot(*twist[:2])
-        if not speed or self._output is None:
-            return twist
-        most = math.hypot(*self._output[:2]) - law.max_decel * law.dt
-        # After a command that the base could not follow, the plan alone knows its speed.
-        return _scaled(twist, max(most, speed - law.max_decel * law.dt) / speed)
 
     def _halt(self, situation: Situation | None, why: str) -> Report:
         previous, law = self._output, self.filter.model.law
