@@ -48,8 +48,9 @@ if AVAILABLE:
             ours = _SINGLE in kinds or function in (single, plain)
             return result(*[_SINGLE] * arity) if ours else None
 
-        typers = {1: lambda a: typer(a), 2: lambda a, b: typer(a, b)}  # Numba wants named ones
-        extending.type_callable(function)(lambda context: typers[arity])
+        # Numba wants named arguments.
+        named: Any = (lambda a: typer(a)) if arity == 1 else (lambda a, b: typer(a, b))
+        extending.type_callable(function)(lambda context: named)
         extending.lower_builtin(function, *[_Single] * arity)(
             lambda context, builder, signature, values: emit(builder, *values)
         )

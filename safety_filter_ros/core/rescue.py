@@ -9,7 +9,7 @@ from safety_filter_ros.core import plans, verifier
 from safety_filter_ros.core.plans import Style
 from safety_filter_ros.core.verifier import Geometry
 from safety_filter_ros.models.arithmetic import Triple
-from safety_filter_ros.models.robot import Robot
+from safety_filter_ros.models.robot import Law, Robot
 
 # A small error in heading moves the far end of a long backup. These turns undo it, in rad.
 CORRECTIONS = (0.005, 0.015, 0.04, 0.1)
@@ -55,7 +55,10 @@ def least_harmful(
     return tried[best], most >= -give
 
 
-def _roomiest(law, motion, choices, geometry):
+def _roomiest(
+    law: Law, motion: Triple, choices: Iterator[np.ndarray], geometry: Geometry
+) -> tuple[int, float, list[np.ndarray]]:
+    """The index and slack of the best plan, and the plans tried. A flawless one ends the search."""
     tried, best, most = [], 0, -math.inf
     for index, plan in enumerate(choices):
         tried.append(plan)

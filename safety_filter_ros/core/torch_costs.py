@@ -36,12 +36,13 @@ def rollout_costs(
     if len(samples) > part:
         return torch.cat([rollout_costs(law, style, sketch, decay, s) for s in samples.split(part)])
     steps = torch.arange(style.horizon + 1, device=samples.device)
-    poses = (*_poses(law, style, sketch, samples), (steps[:, None] + 1) * law.dt)
+    poses = ((steps[:, None] + 1) * law.dt, *_poses(law, style, sketch, samples))
     if style.stride > 1:
         poses = tuple(torch.cat([rows[: -1 : style.stride], rows[-1:]]) for rows in poses)
-    levels = _levels(sketch, *poses[:5], poses[-1])
+    time, x, y, cos, sin, still, *lever = poses
+    levels = _levels(sketch, x, y, cos, sin, still, time)
     if style.turn_error:
-        levels -= drift(style.turn_error, poses[5])
+        levels -= drift(style.turn_error, lever[0])
     return level_costs(levels, decay) * LEVEL_SCALE
 
 
