@@ -1,11 +1,13 @@
 """When the backup no longer holds: a nearby plan that does, or else the least harmful one."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from safety_filter_ros.core import plans, verifier
+from safety_filter_ros.core.margins import Surroundings
 from safety_filter_ros.core.plans import Style
 from safety_filter_ros.core.verifier import Geometry
 from safety_filter_ros.models.arithmetic import Triple
@@ -37,34 +39,50 @@ def options(
         yield plans.realise(law, hard, motion, first, swerve)
 
 
-def least_harmful(
-    robot: Robot, motion: Triple, choices: Iterator[np.ndarray], geometry: Geometry, give: float
-) -> tuple[np.ndarray, bool]:
-    """The plan that loses least of the margin, and whether that is no more than `give`.
+def repaired(
+    law: Law, motion: Triple, choices: Iterator[np.ndarray], geometry: Geometry, give: float
+) -> np.ndarray | None:
+    """The roomiest plan, if it loses no more than `give` of the margin."""
+    exact = geometry._replace(turn_error=0.0)
+    choices, again = itertools.tee(choices)
+    for plans_left, ranking in (choices, geometry), (again, exact):
+        plan = _roomiest(law, motion, plans_left, ranking)
+        if verifier.slack(law, motion, plan, exact, -give) >= -give:
+            return plan
+    return None
 
-    Depth says little once every plan touches something, so then the slowest impact wins.
+
+def least_harmful(
+    law: Law,
+    motion: Triple,
+    choices: Iterator[np.ndarray],
+    measured: Surroundings,
+    feared: Geometry,
+) -> np.ndarray:
+    """The slowest impact on what was `measured`, then the most room from it, then from the rest.
+
+    So the robot does not swerve into a wall to stay out of space that is merely unseen.
     """
-    law, exact = robot.law, geometry._replace(turn_error=0.0)
-    best, most, tried = _roomiest(law, motion, choices, geometry)
-    if most >= -give or verifier.slack(law, motion, tried[best], exact, -give) >= -give:
-        return tried[best], True
-    best, most, _ = _roomiest(law, motion, iter(tried), exact)
-    if most < -2 * give:
-        impacts = [verifier.impact(law, motion, plan, exact, 2 * give) for plan in tried]
-        best = best if impacts[best] <= min(impacts) else int(np.argmin(np.round(impacts, 9)))
-    return tried[best], most >= -give
+
+    def harm(plan: np.ndarray) -> list[float]:
+        impact = verifier.impact(law, motion, plan, measured.geometry, 2 * measured.give)
+        slacks = (
+            verifier.slack(law, motion, plan, geometry, -math.inf)
+            for geometry in (measured.geometry, feared)
+        )
+        return [round(impact, 9), *(-round(slack, 9) for slack in slacks)]
+
+    return min(choices, key=harm)
 
 
 def _roomiest(
     law: Law, motion: Triple, choices: Iterator[np.ndarray], geometry: Geometry
-) -> tuple[int, float, list[np.ndarray]]:
-    """The index and slack of the best plan, and the plans tried. A flawless one ends the search."""
-    tried, best, most = [], 0, -math.inf
-    for index, plan in enumerate(choices):
-        tried.append(plan)
+) -> np.ndarray:
+    best, most = np.empty((0, 3)), -math.inf
+    for plan in choices:
         slack = round(verifier.slack(law, motion, plan, geometry, most), 9)
         if slack > most:
-            best, most = index, slack
+            best, most = plan, slack
         if most >= 0:
             break
-    return best, most, tried
+    return best

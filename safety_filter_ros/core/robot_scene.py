@@ -138,8 +138,18 @@ class RobotScene:
 
     def last_resort(self, backup: np.ndarray, swerve: bool) -> tuple[np.ndarray, bool]:
         swerves = self.stage.braking_swerves[: None if swerve else 0]
-        choices = rescue.options(self.robot, self.style, self.motion, backup, swerves)
-        return rescue.least_harmful(self.robot, self.motion, choices, self.geometry, self._give)
+        law, motion, geometry = self.law, self.motion, self.geometry
+        choices, again = itertools.tee(
+            rescue.options(self.robot, self.style, motion, backup, swerves)
+        )
+        plan = rescue.repaired(law, motion, choices, geometry, self._give)
+        if plan is not None:
+            return plan, True
+        unpadded = Obstacles(self.obstacles.discs * (1, 1, 1, 0), self.obstacles.moving)
+        measured = surroundings(
+            self.robot.footprint, self.pose, unpadded, self.stage.margin, geometry.reach
+        )
+        return rescue.least_harmful(law, motion, again, measured, geometry), False
 
     def controls(self, plan: np.ndarray) -> np.ndarray:
         return plan.take(self.robot.command_slots, axis=1)

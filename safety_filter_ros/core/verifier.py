@@ -178,8 +178,9 @@ def slack(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, floor:
 
 @compiled
 def impact(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, depth: float) -> float:
-    """The speed at which `plan` first falls `depth` short of a fixed disc's distance, or 0."""
+    """The outline's speed as `plan` first falls `depth` short of a fixed disc's distance, or 0."""
     path, discs = trace(law, motion, plan, 0.0), geometry.discs
+    arm = geometry.outer_radius if len(geometry.vertices) else 0.0
     for step in range(len(plan)):
         length = math.hypot(path[step + 1, 0] - path[step, 0], path[step + 1, 1] - path[step, 1])
         for disc in range(len(discs)):
@@ -187,5 +188,5 @@ def impact(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, depth
             dx, dy = x - path[step + 1, 0], y - path[step + 1, 1]
             near = dx * dx + dy * dy <= (geometry.outer_radius + length + keep) ** 2
             if near and _step_slack(geometry, path, step, (x, y), (x, y)) < keep - depth:
-                return length / law.dt
+                return (length + arm * path[step + 1, 4]) / law.dt
     return 0.0
