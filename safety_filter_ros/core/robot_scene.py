@@ -145,7 +145,8 @@ class RobotScene:
         plan = rescue.repaired(law, motion, choices, geometry, self._give)
         if plan is not None:
             return plan, True
-        unpadded = Obstacles(self.obstacles.discs * (1, 1, 1, 0), self.obstacles.moving)
+        discs, moving = self.obstacles.discs, self.obstacles.moving
+        unpadded = Obstacles(discs * (1, 1, 1, 0), moving * (1, 1, 1, 1, 1, 0))
         measured = surroundings(
             self.robot.footprint, self.pose, unpadded, self.stage.margin, geometry.reach
         )

@@ -3,7 +3,7 @@
 import math
 
 from safety_filter_ros.models.arithmetic import Triple
-from safety_filter_ros.models.robot import Robot
+from safety_filter_ros.models.robot import REST, Robot
 from safety_filter_ros.obstacles.readings import Twist
 
 
@@ -24,3 +24,13 @@ def firmer(robot: Robot, motion: Triple, twist: Twist, previous: Twist) -> Twist
     changed = robot.twist((target[0], target[1], target[2]))
     alike = math.dist(law.respond(motion, changed), law.respond(motion, twist)) < 1e-9
     return changed if alike else twist
+
+
+def fading(twist: Twist, previous: Twist, step: float) -> Twist:
+    """`twist` on its own arc, at least `step` m/s slower than `previous`, so that a halt ends."""
+    if speed := math.hypot(*twist[:2]):
+        share = (math.hypot(*previous[:2]) - step) / speed
+    else:
+        share = 0.9 * abs(previous[2] / twist[2]) if abs(twist[2]) > 0.02 else 0.0
+    share = min(share, 1.0)
+    return (twist[0] * share, twist[1] * share, twist[2] * share) if share > 0 else REST

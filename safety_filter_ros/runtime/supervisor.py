@@ -22,7 +22,7 @@ from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.robot_filter import RobotFilter
 from safety_filter_ros.runtime.settings import PARAMETERS, Settings
 from safety_filter_ros.runtime.stamps import staleness
-from safety_filter_ros.runtime.stopping import firmer
+from safety_filter_ros.runtime.stopping import fading, firmer
 from safety_filter_ros.runtime.warm_up import rehearse
 
 __all__ = ["Report", "Supervisor"]
@@ -235,16 +235,9 @@ class Supervisor:
         if situation is None or previous is None or previous == REST:
             return Report("fault", why, REST)
         decision = self.filter.halt(situation.state, situation.obstacles, why)
-        twist = self._twist(decision)
-        # Each command is slower than the last, so it reaches zero whatever the odometry says.
-        speed, before = math.hypot(*twist[:2]), math.hypot(*previous[:2])
-        if speed:
-            share = (
-                before - 0.5 * (1 - self.settings.braking_reserve) * law.max_decel * law.dt
-            ) / speed
-        else:
-            share = 0.9 * abs(previous[2] / twist[2]) if abs(twist[2]) > 0.02 else 0.0
-        return Report(decision.status, decision.reason, _scaled(twist, share), decision)
+        step = 0.5 * (1 - self.settings.braking_reserve) * law.max_decel * law.dt
+        twist = fading(self._twist(decision), previous, step)
+        return Report(decision.status, decision.reason, twist, decision)
 
     def _twist(self, decision: Decision) -> Twist:
         return self.filter.model.command_of(decision.control)
@@ -271,11 +264,6 @@ class Supervisor:
     def _forget_places(self) -> None:
         self._perception.clear()
         self.filter.reset()
-
-
-def _scaled(twist: Twist, share: float) -> Twist:
-    share = min(share, 1.0)
-    return (twist[0] * share, twist[1] * share, twist[2] * share) if share > 0 else REST
 
 
 def _describe(error: Exception) -> str:
