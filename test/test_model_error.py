@@ -83,6 +83,14 @@ def test_a_surprising_speed_is_believed_at_once_if_high_and_twice_if_low(reading
     assert estimator.latest.motion[0] == pytest.approx(believed)
 
 
+@pytest.mark.parametrize("readings, believed", [([1.5], 1.0), ([0.5], 1.0), ([1.5, 1.5], 1.5)])
+def test_a_surprising_turn_rate_must_be_read_twice(readings, believed):
+    estimator = Estimator(DiffDrive(), 0.0)
+    for tick, rate in enumerate([1.0, *readings]):
+        estimator.measured(0.05 * tick, (0.0, 0.0, 0.05 * tick), (0.0, 0.0, rate))
+    assert estimator.latest.motion[2] == pytest.approx(believed)
+
+
 @pytest.mark.parametrize("doubt", ["unseen", "drift"])
 def test_an_emergency_does_not_hit_a_wall_to_avoid_what_is_only_feared(doubt):
     robot = DiffDrive(footprint=BOX, max_turn_accel=10.0)

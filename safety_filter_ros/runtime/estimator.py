@@ -142,8 +142,9 @@ class Estimator:
             constant = TRUST_FASTER if faster else TRUST_SLOWER
             again = self._surprised[axis]
             self._surprised[axis] = abs(value - model) > SURPRISE + SURPRISE_SHARE * abs(model)
-            if self._surprised[axis]:  # one low reading may be a glitch, and would pass too much
-                blended.append(value if faster or again else model)
+            if self._surprised[axis]:
+                # One reading may be a glitch. Only a higher speed is the safe side to err on.
+                blended.append(value if again or (faster and axis < 2) else model)
             elif abs(model) < 1e-9 and abs(value) < ENCODER_NOISE:
                 blended.append(0.0)
             else:
