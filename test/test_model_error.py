@@ -74,13 +74,14 @@ def test_firmer_braking_is_the_verified_command_to_the_model(name):
 
 
 @pytest.mark.parametrize(
-    "readings, believed", [([0.3], 0.8), ([0.3, 0.3], 0.3), ([1.3], 1.3), ([0.3, 0.8, 0.3], 0.8)]
+    "readings, believed",
+    [([0.3], 0.8), ([0.3, 0.3], 0.3), ([0.3, 0.8, 0.3], 0.8), ([1.3], 0.89), ([1.3, 1.3], 1.3)],
 )
-def test_a_surprising_speed_is_believed_at_once_if_high_and_twice_if_low(readings, believed):
+def test_a_surprising_speed_must_be_read_twice_but_a_high_one_counts_in_part(readings, believed):
     estimator = Estimator(DiffDrive(), 0.0)
     for tick, speed in enumerate([0.8, *readings]):
         estimator.measured(0.05 * tick, (0.04 * tick, 0.0, 0.0), (speed, 0.0, 0.0))
-    assert estimator.latest.motion[0] == pytest.approx(believed)
+    assert estimator.latest.motion[0] == pytest.approx(believed, abs=0.01)
 
 
 @pytest.mark.parametrize("readings, believed", [([1.5], 1.0), ([0.5], 1.0), ([1.5, 1.5], 1.5)])
@@ -89,6 +90,14 @@ def test_a_surprising_turn_rate_must_be_read_twice(readings, believed):
     for tick, rate in enumerate([1.0, *readings]):
         estimator.measured(0.05 * tick, (0.0, 0.0, 0.05 * tick), (0.0, 0.0, rate))
     assert estimator.latest.motion[2] == pytest.approx(believed)
+
+
+def test_an_emergency_grazes_a_post_rather_than_hit_a_wall_more_slowly():
+    robot = DiffDrive(max_speed=2.0, max_decel=2.0, max_turn_rate=4.0, max_turn_accel=10.0)
+    obstacles = wall(0.95)
+    obstacles.discs = np.vstack([obstacles.discs, [[0.5, side, 0, 0] for side in (-0.22, 0.22)]])
+    decision = SafetyFilter(robot, seed=0).step(state_at(robot, 2.0), (2.0, 0.0), obstacles)
+    assert decision.status == "emergency" and abs(decision.control[1]) > 0.4
 
 
 @pytest.mark.parametrize("doubt", ["unseen", "drift"])

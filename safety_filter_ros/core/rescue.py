@@ -53,7 +53,7 @@ def repaired(
 
 
 def least_harmful(
-    law: Law,
+    robot: Robot,
     motion: Triple,
     choices: Iterator[np.ndarray],
     measured: Surroundings,
@@ -63,9 +63,11 @@ def least_harmful(
 
     So the robot does not swerve into a wall to stay out of space that is merely unseen.
     """
+    # A graze may be noise, and the next ticks can still mend it, so it is judged by its depth.
+    law, graze = robot.law, 2 * measured.give + robot.footprint.half_width / 2
 
     def harm(plan: np.ndarray) -> list[float]:
-        impact = verifier.impact(law, motion, plan, measured.geometry, 2 * measured.give)
+        impact = verifier.impact(law, motion, plan, measured.geometry, graze)
         slacks = (
             verifier.slack(law, motion, plan, geometry, -math.inf)
             for geometry in (measured.geometry, feared)

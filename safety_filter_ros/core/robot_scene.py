@@ -150,7 +150,7 @@ class RobotScene:
         measured = surroundings(
             self.robot.footprint, self.pose, unpadded, self.stage.margin, geometry.reach
         )
-        return rescue.least_harmful(law, motion, again, measured, geometry), False
+        return rescue.least_harmful(self.robot, motion, again, measured, geometry), False
 
     def controls(self, plan: np.ndarray) -> np.ndarray:
         return plan.take(self.robot.command_slots, axis=1)

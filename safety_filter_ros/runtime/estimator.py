@@ -142,9 +142,10 @@ class Estimator:
             constant = TRUST_FASTER if faster else TRUST_SLOWER
             again = self._surprised[axis]
             self._surprised[axis] = abs(value - model) > SURPRISE + SURPRISE_SHARE * abs(model)
-            if self._surprised[axis]:
-                # One reading may be a glitch. Only a higher speed is the safe side to err on.
-                blended.append(value if again or (faster and axis < 2) else model)
+            if self._surprised[axis] and again:
+                blended.append(value)
+            elif self._surprised[axis] and (axis == 2 or not faster):
+                blended.append(model)  # it may be a glitch, and only a higher speed errs safely
             elif abs(model) < 1e-9 and abs(value) < ENCODER_NOISE:
                 blended.append(0.0)
             else:

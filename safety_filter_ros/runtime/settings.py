@@ -89,7 +89,7 @@ class Settings:
         0.15, "Share of the braking that backups leave unused, for noise.", 0, 0.9, live=True
     )
     turn_error: float = setting(
-        0.08,
+        0.03,
         "Share by which a turn may come out wrong. Backups leave room for it.",
         0,
         0.9,
