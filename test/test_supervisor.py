@@ -124,6 +124,13 @@ def test_a_base_with_a_deadband_settles_at_the_wall():
     assert loop.sim.twist == (0, 0, 0)
 
 
+def test_range_noise_does_not_let_a_pushed_corner_inch_up_to_a_wall():
+    lidar = Lidar(360, noise=0.015)
+    loop = Loop(wall_at(0.6), BRAKE, JACKAL, lidar=lidar, start=(0.0, 0.0, 0.8))
+    loop.run(AHEAD, 60.0)
+    assert 0.02 < loop.sim.min_clearance < 0.06
+
+
 def test_stale_odometry_brakes_to_rest_and_says_why():
     loop = Loop()
     loop.run(AHEAD, 2.0)

@@ -26,7 +26,13 @@ class Memory:
 
     def drop_inside(self, body: Footprint, pose: Pose) -> None:
         """Only drift puts a point inside the robot, where no sensor could ever clear it."""
-        self.points = _outside(self.points, body.vertices, body.radius, body.outer_radius, pose)
+        inside = self.near(body, pose, 0.0)
+        if inside.any():
+            self.points = self.points[~inside]
+
+    def near(self, body: Footprint, pose: Pose, gap: float) -> np.ndarray:
+        """Which points are within `gap` of the body."""
+        return _near(self.points, body.vertices, body.radius, body.outer_radius, pose, gap)
 
     def discs(self, odometer: float) -> np.ndarray:
         return _discs(self.points, odometer, self._drift, self.pad)
@@ -50,14 +56,14 @@ def _discs(points: np.ndarray, odometer: float, drift: float, pad: float) -> np.
 
 
 @compiled
-def _outside(
-    points: np.ndarray, vertices: np.ndarray, radius: float, outer: float, pose: Pose
+def _near(
+    points: np.ndarray, vertices: np.ndarray, radius: float, outer: float, pose: Pose, gap: float
 ) -> np.ndarray:
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
-    keep = np.ones(len(points), np.bool_)
+    near = np.zeros(len(points), np.bool_)
     for index in range(len(points)):
         dx, dy = points[index, X] - pose[0], points[index, Y] - pose[1]
-        if dx * dx + dy * dy <= outer * outer:
+        if dx * dx + dy * dy <= (outer + gap) ** 2:
             x, y = cos * dx + sin * dy, cos * dy - sin * dx
-            keep[index] = point_distance(vertices, radius, x, y) > 0
-    return points if keep.all() else points[keep]
+            near[index] = point_distance(vertices, radius, x, y) <= gap
+    return near

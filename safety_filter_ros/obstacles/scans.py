@@ -57,8 +57,13 @@ class ScanMemory(Memory):
         body: Footprint,
         radius: float,
         odometer: float,
+        close: float = 0.0,
     ) -> tuple[View, np.ndarray, np.ndarray]:
-        """Returns the view, each beam's end (NaN if invalid), and whether it ended on something."""
+        """Returns the view, each beam's end (NaN if invalid), and whether it ended on something.
+
+        A point within `close` of the body outlasts newer returns for `hold_time`. Otherwise each
+        scan that happens to read long would let the robot inch on, until it touched.
+        """
         handed = math.copysign(1.0, mount[2, 2])
         first = math.atan2(mount[1, 0], mount[0, 0]) + handed * scan.angle_min
         increment = handed * scan.angle_increment or 1e-3
@@ -73,7 +78,10 @@ class ScanMemory(Memory):
         )
         view = View(x, y, first + pose[2], increment, free)
         times = (float(scan.stamp), self.hold_time, odometer)
-        self.points = _merged(self.points, view, ends, hits, (limits[0], radius), times)
+        held = self.near(body, pose, close) & (
+            self.points[:, SEEN_AT] > scan.stamp - self.hold_time
+        )
+        self.points = _merged(self.points, held, view, ends, hits, (limits[0], radius), times)
         return view, ends, hits
 
 
@@ -117,6 +125,7 @@ def _beams(
 @compiled
 def _merged(
     old: np.ndarray,
+    held: np.ndarray,
     view: View,
     ends: np.ndarray,
     hits: np.ndarray,
@@ -136,7 +145,7 @@ def _merged(
         if distance > radius:
             continue
         before, after = beams_around(view, dx, dy)
-        if before >= 0 and distance >= blind - 1e-6:
+        if before >= 0 and distance >= blind - 1e-6 and not held[index]:
             if hits[before] and abs(free[before] - distance) < SAME_SURFACE:
                 continue
             if hits[after] and abs(free[after] - distance) < SAME_SURFACE:

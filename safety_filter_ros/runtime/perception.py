@@ -163,7 +163,7 @@ class Perception:
     def _place(self, source: Source, reading: Scan | Cloud, mount: np.ndarray, pose: Pose) -> None:
         where = (mount, pose, self._body, self._range, self._locator.estimator.odometer)
         if isinstance(reading, Scan) and is_level(mount):
-            view, ends, hits = source.scans.add(reading, *where)
+            view, ends, hits = source.scans.add(reading, *where, self._settings.margin / 2)
             if not view.free.any():
                 raise InputError("the scan has no valid range outside the footprint")
             source.scans.drop_inside(self._body, pose)
