@@ -137,4 +137,4 @@ def _plot(states: np.ndarray, safe: np.ndarray, overrides: Row, spacing: float, 
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, markerscale=4
     )
-    figure.savefig(path, dpi=100)
+    figure.savefig(path, dpi=100, bbox_inches="tight")
