@@ -43,7 +43,7 @@ class TestRunning(unittest.TestCase):
         self.node = rclpy.create_node("launch_test")
 
     def until(self, done):
-        deadline = time.monotonic() + 180
+        deadline = time.monotonic() + 600  # three nodes may be compiling at once
         while not done():
             self.assertLess(time.monotonic(), deadline)
             rclpy.spin_once(self.node, timeout_sec=0.1)
