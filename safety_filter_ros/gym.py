@@ -48,7 +48,7 @@ def _control_limits(model: Robot | System) -> tuple[np.ndarray, np.ndarray]:
     ends = [model.bound((x, y, turn)) for x, y, turn in far * np.vstack([np.eye(3), -np.eye(3)])]
     # A car turns only while it moves.
     ends += [model.bound((end[0], 0.0, turn)) for end in ends for turn in (-far, far)]
-    controls = np.take(ends, model.command_slots, axis=1)
+    controls: np.ndarray = np.take(ends, model.command_slots, axis=1)
     return controls.min(axis=0), controls.max(axis=0)
 
 
