@@ -17,7 +17,7 @@ RUN := $(if $(filter sourced,$(ROS)),,env $(addprefix -u ,$(FOREIGN))) $(VENV)/b
 
 setup: $(READY)
 
-$(READY): setup.py tools/setup.sh $(wildcard tools/*.txt)
+$(READY): setup.py tools/setup.sh $(wildcard tools/*.txt tools/messages/*/*/*)
 	@tools/setup.sh $(VENV) $(ROS)
 
 demo: $(READY)

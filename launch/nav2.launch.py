@@ -1,18 +1,16 @@
 """The filter in the place of Nav2's Collision Monitor: after the smoother, before the base."""
 
-from pathlib import Path
+from collections.abc import Mapping
 
-from launch import LaunchDescription
-from launch.actions import IncludeLaunchDescription
+from launch import Action, LaunchDescription
 
-from safety_filter_ros.ros.launching import argument
+from safety_filter_ros.ros.launching import describe, node
+from safety_filter_ros.runtime.launch_arguments import filter_remappings
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            argument("cmd_vel_in", "cmd_vel_smoothed", "the velocity smoother's output"),
-            argument("cmd_vel_out", "cmd_vel", "the topic that the base listens to"),
-            IncludeLaunchDescription(str(Path(__file__).with_name("filter.launch.py"))),
-        ]
-    )
+    return describe(__file__, _nodes)
+
+
+def _nodes(given: Mapping[str, str]) -> list[Action]:
+    return [node(given, "filter_node", remappings=filter_remappings(given))]

@@ -51,7 +51,11 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    try:
+        module = import_module(f"{__name__}.{_MODULES[name]}")
+    except AttributeError as error:  # Python would take it to mean that `name` does not exist
+        raise ImportError(f"{name} cannot be loaded: {error}") from error
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

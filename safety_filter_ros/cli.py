@@ -16,6 +16,7 @@ from safety_filter_ros.errors import InputError
 COMMANDS = {
     "demo": ("demo.command", "drive a simulated robot through clutter behind the filter"),
     "replay": ("replay.command", "show where the filter would have stepped in on a recording"),
+    "warm-up": ("runtime.warm_up_command", "compile ahead of the node's first start"),
     "bench barn": ("bench.barn", "compare with other safety layers in cluttered worlds"),
     "bench crowd": ("bench.crowd", "cross a recorded crowd"),
     "bench lap": ("bench.lap", "lap a race track under a noisy driver"),
@@ -52,10 +53,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if error.filename is None:
             raise
         return _refuse(f"{error.filename}: {error.strerror}")
-    except ModuleNotFoundError as error:
+    except ImportError as error:
         missing = (error.name or "").partition(".")[0]
-        if missing not in EXTRAS:
-            raise
+        if not (isinstance(error, ModuleNotFoundError) and missing in EXTRAS):
+            return _refuse(f"an import failed: {error}")
         return _refuse(f"{missing} is missing: run pip install '.[{EXTRAS[missing]}]' in a clone")
     except KeyboardInterrupt:
         return 130

@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,10 +11,15 @@ from typing import Any, TypeVar
 try:
     import numba
     from numba import extending
-except ImportError:
-    AVAILABLE = False
+    from numba.core import event
+except ImportError as error:
+    _absent = isinstance(error, ModuleNotFoundError) and error.name == "numba"
+    AVAILABLE, WHY_NOT = False, "is not installed" if _absent else f"cannot be imported ({error})"
+except Exception as error:
+    _fix = "; run pip install 'coverage>=7.6.1'" if "coverage" in str(error) else ""
+    raise ImportError(f"Numba fails on import: {error!r}{_fix}", name="numba") from error
 else:
-    AVAILABLE = True
+    AVAILABLE, WHY_NOT = True, ""
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _INLINE: Any = {"forceinline": True, "error_model": "numpy"}
@@ -28,7 +34,7 @@ _INLINED = (
 
 
 @cache
-def _cache_folder() -> str:
+def cache_folder() -> str:
     # Numba only notices an edit to a kernel's own file, yet kernels inline models and geometry.
     package = Path(__file__).parent
     digest = hashlib.sha256(Path(__file__).read_bytes())
@@ -43,13 +49,31 @@ def _compile(function: Function, **options: Any) -> Function:
     if not AVAILABLE:
         return function
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    previous, config.CACHE_DIR = config.CACHE_DIR, cache_folder()
     try:
         return numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # nowhere to write the cache
         return numba.njit(error_model="numpy", **options)(function)
     finally:
         config.CACHE_DIR = previous
+
+
+@contextmanager
+def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
+    """Calls `notify` whenever Numba starts on a function that its cache lacks."""
+    if not AVAILABLE:
+        yield
+        return
+
+    class Listener(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            notify()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def compiled(function: Function) -> Function:

@@ -1,6 +1,7 @@
 """Reads text and YAML files as people save them: with a byte-order mark, in UTF-16, with CRLF."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ _MARKS = (
 def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, with no byte-order mark and with "\\n" for every line end."""
     try:
-        with open(path, "rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             content = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
@@ -44,7 +45,7 @@ def read_yaml(path: str | Path) -> Any:
     """The file's one YAML document, or None when it is empty. A repeated key is refused."""
     text = read_text(path, MAX_YAML_BYTES)
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(text, RosLoader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         cause = ", ".join(filter(None, (error.context, error.problem)))
@@ -63,7 +64,7 @@ def _encoding(content: bytes) -> str:
     return "utf-8-sig"
 
 
-class _Loader(yaml.SafeLoader):
+class RosLoader(yaml.SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
@@ -76,7 +77,7 @@ class _Loader(yaml.SafeLoader):
 
 
 # ROS reads 1e-16 and -.5 as numbers. PyYAML follows YAML 1.1, where they are strings.
-_Loader.add_implicit_resolver(
+RosLoader.add_implicit_resolver(
     "tag:yaml.org,2002:float",
     re.compile(r"^[-+]?(?:(?:\d+\.?\d*|\.\d+)[eE][-+]?\d+|\.\d+)$"),
     list("-+0123456789."),

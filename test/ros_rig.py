@@ -11,7 +11,7 @@ from contextlib import ExitStack
 import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import Twist
 from lifecycle_msgs.srv import ChangeState
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, SetParametersAtomically
@@ -23,12 +23,15 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
-from safety_filter_ros.obstacles.messages import to_twist
+from safety_filter_ros.obstacles.messages import to_command
 from safety_filter_ros.processes import child, node_command
-from safety_filter_ros.ros.outgoing import time_message, twist_message
+from safety_filter_ros.ros.commands import command_message
+from safety_filter_ros.ros.outgoing import time_message
+from safety_filter_ros.ros.warming import COMPILING
 
 STOP = (0.0, 0.0, 0.0)
 FORWARD = (0.3, 0.0, 0.1)
+WHEELBASE = 0.33
 # s; only a failing test waits this long. A first start compiles.
 PATIENCE, START_PATIENCE = 20.0, 180.0
 _names = itertools.count()
@@ -42,8 +45,8 @@ class Lab:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         self.executor = SingleThreadedExecutor()
 
-    def robot(self, **options):
-        self.rigs.append(Rig(self, f"/robot_{os.getpid()}_{next(_names)}", **options))
+    def robot(self, namespace=None, **options):
+        self.rigs.append(Rig(self, namespace or f"/robot_{os.getpid()}_{next(_names)}", **options))
         return self.rigs[-1]
 
     def close(self):
@@ -57,16 +60,18 @@ class Lab:
 class Rig:
     """Publishes `command`, odometry and each of `scans` at 20 Hz. None keeps one silent."""
 
-    def __init__(self, lab, namespace, input_type=Twist, output_type=Twist, prefix=""):
+    def __init__(self, lab, namespace, input_type=Twist, output_type=Twist, prefix="", topics=()):
+        """`topics` are the filter's remappings, which say where this side must be."""
+        self.topics = {name: name for name in ("cmd_vel", "cmd_vel_safe", "odom")} | dict(topics)
         self.lab, self.namespace, self.prefix = lab, namespace, prefix
         self.node = rclpy.create_node("rig", namespace=namespace)
         self.command, self.command_stamp = FORWARD, None
         self.x, self.speed = 0.0, 0.0
-        self.scans, self.scan_frame = {"scan": 8.0}, f"{prefix}base_link"
+        self.scans, self.scan_frame = {self.topics.get("scan", "scan"): 8.0}, f"{prefix}base_link"
         self.clock, self.clock_step = None, 0.05
         self.messages, self.statuses, self.process = [], [], None
         self._publishers, self._commands, self._outputs = {}, None, None
-        self._log = lab.folder / f"{namespace[1:]}.log"
+        self._log = lab.folder / f"{next(_names)}.log"
         if input_type:
             self.speak(input_type)
         if output_type:
@@ -89,27 +94,26 @@ class Rig:
         return self
 
     def start(self, *arguments, **parameters):
-        self.launch(*arguments, **parameters).until(lambda: self.statuses)
+        self.launch(*arguments, **parameters).until(
+            lambda: self.statuses and self.status["reason"] not in ("starting", COMPILING)
+        )
         return self
 
     def speak(self, kind):
         if self._commands:
             self.node.destroy_publisher(self._commands)
-        self._commands = self.node.create_publisher(kind, "cmd_vel", 1)
+        self._commands = self.node.create_publisher(kind, self.topics["cmd_vel"], 1)
 
     def listen(self, kind):
         if self._outputs:
             self.node.destroy_subscription(self._outputs)
         self._outputs = self.node.create_subscription(
-            kind, "cmd_vel_safe", self.messages.append, 99
+            kind, self.topics["cmd_vel_safe"], self.messages.append, 99
         )
 
     def send(self, twist):
-        message = twist_message(twist)
-        if self._commands.msg_type is TwistStamped:
-            stamp = self.header().stamp if self.command_stamp is None else self.command_stamp
-            message = TwistStamped(header=Header(stamp=stamp), twist=message)
-        self._commands.publish(message)
+        header = self.header() if self.command_stamp is None else Header(stamp=self.command_stamp)
+        self._commands.publish(command_message(self._commands.msg_type, twist, header, WHEELBASE))
 
     def publisher(self, kind, topic, qos=qos_profile_sensor_data):
         if topic not in self._publishers:
@@ -127,7 +131,7 @@ class Rig:
 
     @property
     def outputs(self):
-        return [to_twist(message) for message in self.messages]
+        return [to_command(message, WHEELBASE) for message in self.messages]
 
     @property
     def status(self):
@@ -199,8 +203,11 @@ class Rig:
         return self.call(SetParametersAtomically, name, parameters=parameters).result
 
     def get(self, name):
-        [value] = self.call(GetParameters, "get_parameters", names=[name]).values
-        return parameter_value_to_python(value)
+        return self.get_all([name])[name]
+
+    def get_all(self, names):
+        values = self.call(GetParameters, "get_parameters", names=names).values
+        return dict(zip(names, map(parameter_value_to_python, values), strict=True))
 
     def _publish(self):
         if self.clock is not None:
@@ -210,7 +217,7 @@ class Rig:
             odometry = Odometry(header=self.header(f"{self.prefix}odom"))
             odometry.child_frame_id = f"{self.prefix}base_link"
             odometry.pose.pose.position.x, odometry.twist.twist.linear.x = self.x, self.speed
-            self.publisher(Odometry, "odom").publish(odometry)
+            self.publisher(Odometry, self.topics["odom"]).publish(odometry)
         for topic, distance in self.scans.items():
             if distance is not None:
                 self.publisher(LaserScan, topic).publish(self.scan(distance))

@@ -55,3 +55,27 @@ def test_bad_input_gives_one_line(tmp_path, capsys, flag, text, named):
     printed = capsys.readouterr()
     [line] = printed.err.splitlines()
     assert named in line and printed.out == ""
+
+
+def test_warm_up_leaves_nothing_for_the_next_start_to_compile(capsys):
+    command = ["warm-up", "--preset", "turtlebot4", "--json"]
+    assert cli.main(command) == 0
+    again = subprocess.check_output([sys.executable, "-m", "safety_filter_ros", *command])
+    assert json.loads(again)["compiled"] is False
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from safety_filter_ros import SafetyFilter",
+        "import safety_filter_ros.cli as c; exit(c.main())",
+    ],
+    ids=["library", "command"],
+)
+def test_an_import_that_fails_shows_its_real_cause(tmp_path, code):
+    cause = "module 'coverage.types' has no attribute 'Tracer'"
+    (tmp_path / "numba.py").write_text(f"raise AttributeError({cause!r})")
+    python = [sys.executable, "-c", code, "warm-up"]
+    done = subprocess.run(python, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode and cause in done.stderr.splitlines()[-1]
+    assert "coverage>=" in done.stderr and "cannot import name" not in done.stderr

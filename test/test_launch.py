@@ -1,5 +1,6 @@
 """The three launch files at once, each in its own namespace. Needs the package built by colcon."""
 
+import tempfile
 import time
 import unittest
 from pathlib import Path
@@ -12,17 +13,23 @@ pytest.importorskip("launch_ros", reason="launch_ros is not installed: use colco
 import launch_testing
 import launch_testing.asserts
 import rclpy
+from ament_index_python import get_packages_with_prefixes
 from diagnostic_msgs.msg import DiagnosticStatus
 from launch import LaunchDescription
-from launch.actions import GroupAction, IncludeLaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription
 from launch_testing.actions import ReadyToTest
 
 FOLDER = Path(__file__).resolve().parents[1] / "launch"
+# RViz is asked for only where it is missing, which must do no harm.
+HAS_RVIZ = "rviz2" in get_packages_with_prefixes()
 ARGUMENTS = {
-    "sim": {"rviz": "false", "world": "dead_end", "use_sim_time": "true"},
+    "sim": {"rviz": str(not HAS_RVIZ), "world": "dead_end", "use_sim_time": "true"},
     "filter": {"preset": "husky", "cmd_vel_in": "wish", "cmd_vel_out": "wheels"},
     "nav2": {"params_file": str(FOLDER.parent / "config" / "filter.yaml")},
 }
+# What a bring-up hands down to the files that it includes.
+NAV2_FILE = Path(tempfile.mkdtemp(), "nav2_params.yaml")
+NAV2_FILE.write_text("amcl:\n  ros__parameters:\n    max_particles: 2000\n")
 
 
 @pytest.mark.launch_test
@@ -33,7 +40,9 @@ def generate_test_description():
         )
         for name, given in ARGUMENTS.items()
     ]
-    return LaunchDescription([*(GroupAction([include]) for include in includes), ReadyToTest()])
+    inherited = DeclareLaunchArgument("params_file", default_value=str(NAV2_FILE))
+    groups = [GroupAction([include]) for include in includes]
+    return LaunchDescription([inherited, *groups, ReadyToTest()])
 
 
 class TestRunning(unittest.TestCase):

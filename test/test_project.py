@@ -22,6 +22,7 @@ FORBIDDEN = {
     "runtime": APPLICATIONS | {"sim"},
     "sim": APPLICATIONS | {"runtime", "core", "models"},
 }
+OPTIONAL = {"ackermann_msgs"}
 ROS_PACKAGE = re.compile(r"rclpy|launch(_\w+)?|tf2_\w+|\w+_(msgs|srvs|interfaces)")
 
 
@@ -56,7 +57,7 @@ def test_only_the_ros_folder_imports_ros_and_package_xml_names_what_it_imports()
     used = {(part, name[0]) for part, _, name in imports() if ROS_PACKAGE.fullmatch(name[0])}
     assert {part for part, _ in used} == {"ros"}
     declared = {item.text for item in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
-    assert {package for _, package in used} <= declared
+    assert {package for _, package in used} - OPTIONAL <= declared
 
 
 def test_the_command_line_and_the_simulated_scene_load_no_torch():

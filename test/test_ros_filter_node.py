@@ -88,7 +88,7 @@ def test_the_lifecycle_by_hand(lab):
 
 
 def test_bypasses_are_named(lab):
-    robot = lab.robot(output_type=None).start()
+    robot = lab.robot(output_type=None).start(robot__radius=0.2)
     robot.expect(says="nobody listens")
     robot.until(lambda: "set cmd_vel_out" in robot.log)
     robot.listen(Twist)

@@ -17,7 +17,8 @@ first and how to measure them.
 
 - A value out of range or a misspelt name is refused, with a line that names it. At the start the
   node exits with code 2. While it runs it keeps its old values.
-- `1` may stand for `1.0`, in lists too.
+- Under `/**`, a name that is nothing like ours is taken as another node's, and only logged.
+- `1` may stand for `1.0`, in lists too, and a number may come as text.
 - A *live* parameter may change while the node runs: `ros2 param set /safety_filter margin 0.1`.
   The others may change only while the node is unconfigured.
 """

@@ -18,19 +18,20 @@ install_ros_wheels() {
     > "$packages/ament_prefix.pth"
 }
 
-build_tf2_msgs() {
-  local work=$folder/tf2_msgs_build
-  cp -r tools/tf2_msgs "$work"
-  mv "$work/package.xml.in" "$work/package.xml"
+build_messages() {
+  local work=$folder/$1_build
+  cp -r "tools/messages/$1" "$work"
+  cp tools/messages/CMakeLists.txt "$work"
+  sed "s/@PACKAGE@/$1/" tools/messages/package.xml.in > "$work/package.xml"
   # The wheels name the Python folders of the machine that built them.
   sed -i 's|"/opt/python/[^"]*"|""|' "$folder"/share/*/cmake/*_pyExport.cmake
   if ! {
     export PATH=$folder/bin:$PATH AMENT_PREFIX_PATH=$folder
     cmake -S "$work" -B "$work/build" -DBUILD_TESTING=OFF -DPython3_EXECUTABLE="$folder/bin/python" \
-      -DCMAKE_PREFIX_PATH="$folder" -DCMAKE_INSTALL_PREFIX="$folder" &&
+      -DPACKAGE="$1" -DCMAKE_PREFIX_PATH="$folder" -DCMAKE_INSTALL_PREFIX="$folder" &&
       cmake --build "$work/build" --parallel "$(nproc)" --target install
   } > "$work/log" 2>&1; then
-    echo "tf2_msgs did not build: see $work/log. It needs cmake, g++ and python3-dev." >&2
+    echo "$1 did not build: see $work/log. It needs cmake, g++ and python3-dev." >&2
     exit 1
   fi
   rm -r "$work"
@@ -56,6 +57,6 @@ install "${numpy[@]}" --editable '.[dev]'
 if [[ $ros == jazzy || $ros == kilted ]]; then
   echo "[3/3] Installing ROS 2 $ros from wheels"
   install_ros_wheels
-  build_tf2_msgs
+  for package in tools/messages/*/; do build_messages "$(basename "$package")"; done
 fi
 touch "$folder/ready-$ros"

@@ -91,4 +91,4 @@ def self_check(robot: Robot, candidate: TorchBackend, reference: TorchBackend) -
 
 @cache
 def _say_numba_is_missing() -> None:
-    log.warning("Numba is not installed, so the filter runs on torch, and much more slowly")
+    log.warning("Numba %s, so the filter runs on torch, and much more slowly", jit.WHY_NOT)

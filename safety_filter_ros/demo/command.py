@@ -13,8 +13,8 @@ from safety_filter_ros.demo.recording import Recording, Setup
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.processes import call_isolated, missing_ros
 from safety_filter_ros.resources import config_folder
-from safety_filter_ros.runtime.parameter_files import load_parameters, preset_names, preset_path
-from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.parameter_files import own_parameters, preset_names, preset_path
+from safety_filter_ros.runtime.settings import PARAMETERS, Settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,8 +71,9 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
 def _parameters(setup: Setup, node: str) -> dict[str, Any]:
     merged: dict[str, Any] = {}
+    known = PARAMETERS if node == "safety_filter" else scene.KNOWN
     for path in setup.files:
-        merged |= load_parameters(path, node, required=False)
+        merged |= own_parameters(path, node, known, required=False)
     return merged
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from safety_filter_ros.checks import count, number
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.parameters import unknown_parameter
-from safety_filter_ros.runtime.settings import PARAMETERS, Settings
+from safety_filter_ros.runtime.settings import MESSAGE_TYPES, PARAMETERS, Settings
 from safety_filter_ros.sim import GoalSeeker, Lidar, Robot, Simulator, load_world
 from safety_filter_ros.sim.fields import numbers
 
@@ -18,6 +18,7 @@ SIMULATOR = {
     "rate": 50.0,
     "seed": 0,
     "publish_clock": False,
+    "cmd_vel_type": "twist",
     "odom_frame": "odom",
     "base_frame": "base_link",
     "odometry_noise": 0.0,
@@ -32,7 +33,7 @@ SIMULATOR = {
     "lidar.scan_dropout": 0.0,
 }
 # A '/**' section reaches all three nodes, so each lets the others' parameters be.
-_KNOWN = {*PLANNER, *SIMULATOR, *PARAMETERS}
+KNOWN = {*PLANNER, *SIMULATOR, *PARAMETERS}
 
 
 def complete(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,10 +41,12 @@ def complete(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
     robot = {name: value for name, value in given.items() if name.startswith("robot.")}
     filled = Settings.from_parameters(robot).parameters()
     values = {name: value for name, value in filled.items() if name.startswith("robot.")}
-    for name in given.keys() - robot.keys() - _KNOWN:
+    for name in given.keys() - robot.keys() - KNOWN:
         raise unknown_parameter(name, defaults)
     for name, default in defaults.items():
         values[name] = _like(default, name, given.get(name, default))
+    if values.get("cmd_vel_type", "twist") not in MESSAGE_TYPES[1:]:
+        raise InputError(f"cmd_vel_type must be one of {', '.join(MESSAGE_TYPES[1:])}")
     return values
 
 

@@ -26,6 +26,7 @@ from safety_filter_ros.obstacles.readings import (
 )
 
 MIN_RESOLUTION, MAX_RESOLUTION = 0.001, 10.0  # m, a map cell's side
+_FULL_LOCK = 1.5  # rad; past a right angle the tangent would steer the other way
 _FLOAT_TYPES = {7: "f4", 8: "f8"}  # PointField.FLOAT32 and FLOAT64
 
 
@@ -121,6 +122,17 @@ def to_twist(message: Any) -> Twist:
     """From geometry_msgs/Twist or TwistStamped."""
     twist = getattr(message, "twist", message)
     return float(twist.linear.x), float(twist.linear.y), float(twist.angular.z)
+
+
+def to_command(message: Any, wheelbase: float) -> Twist:
+    """From those, or from ackermann_msgs/AckermannDriveStamped."""
+    if not hasattr(message, "drive"):
+        return to_twist(message)
+    speed, angle = float(message.drive.speed), float(message.drive.steering_angle)
+    if not math.isfinite(angle):
+        return math.nan, 0.0, math.nan
+    angle = min(max(angle, -_FULL_LOCK), _FULL_LOCK)
+    return speed, 0.0, speed * math.tan(angle) / wheelbase
 
 
 def to_transforms(message: Any) -> list[Transform]:

@@ -11,7 +11,7 @@ from safety_filter_ros.replay.picture import draw, longest
 from safety_filter_ros.replay.playback import play
 from safety_filter_ros.replay.record import Record
 from safety_filter_ros.replay.survey import Choices, Survey, survey
-from safety_filter_ros.runtime.parameter_files import load_parameters, load_preset, preset_names
+from safety_filter_ros.runtime.parameter_files import chosen_parameters, preset_names
 from safety_filter_ros.runtime.settings import Settings
 
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    parameters = _parameters(args.preset, args.params_file)
+    parameters = chosen_parameters(args.preset, args.params_file)
     choices = Choices(args.sensor or (), args.odom, args.cmd_vel, args.stationary)
     with open_bag(args.bag) as bag:
         found = survey(bag, parameters, choices)
@@ -56,19 +56,6 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         "notes": notes,
         "picture": picture,
     }
-
-
-def _parameters(preset: str | None, path: Path | None) -> dict[str, Any]:
-    parameters: dict[str, Any] = {}
-    if preset is not None:
-        parameters |= load_preset(preset)
-    if path is not None:
-        parameters |= load_parameters(path)
-        try:
-            Settings.from_parameters(parameters)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-    return parameters
 
 
 def _refuse_if_never_ready(record: Record) -> None:

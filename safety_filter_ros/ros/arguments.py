@@ -13,10 +13,10 @@ from pathlib import Path
 import yaml
 
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.runtime.parameters import NUMBER
 from safety_filter_ros.textfile import MAX_YAML_BYTES, read_text
 
 _SECTION = "ros__parameters"
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _INTEGER = re.compile(r"[-+]?\d+")
 
 
@@ -78,7 +78,7 @@ def _with_even_lists(events: list[yaml.Event], path: str) -> Iterator[yaml.Event
 
 def _alike(items: list[str]) -> list[str]:
     """Numbers that mix whole and fractional ones, all written as fractional."""
-    if not all(map(_NUMBER.fullmatch, items)) or all(map(_INTEGER.fullmatch, items)):
+    if not all(map(NUMBER.fullmatch, items)) or all(map(_INTEGER.fullmatch, items)):
         return items
     return [f"{item}.0" if _INTEGER.fullmatch(item) else item for item in items]
 

@@ -20,6 +20,7 @@ from safety_filter_ros.demo import scene
 from safety_filter_ros.obstacles.messages import to_twist
 from safety_filter_ros.ros import outgoing
 from safety_filter_ros.ros.session import Session, open_session
+from safety_filter_ros.ros.status import has_ticked
 from safety_filter_ros.ros.topics import LATCHED
 from safety_filter_ros.runtime.parameter_files import load_preset, preset_path
 
@@ -74,7 +75,7 @@ def _start(session: Session, arguments: tuple[str, ...]) -> tuple[psutil.Process
     subscription = session.node.create_subscription(DiagnosticStatus, topic, heard.append, 1)
     began = time.monotonic()
     process = session.start(*arguments)
-    session.spin_until(lambda: heard, "the filter")
+    session.spin_until(lambda: heard and has_ticked(heard[-1]), "the filter")
     session.node.destroy_subscription(subscription)
     return psutil.Process(process.pid), time.monotonic() - began
 

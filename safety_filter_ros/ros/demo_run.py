@@ -16,6 +16,7 @@ from safety_filter_ros.demo.recording import TIME_LIMIT, Moment, Recording, Refe
 from safety_filter_ros.obstacles.messages import yaw_of
 from safety_filter_ros.ros.process import seconds
 from safety_filter_ros.ros.session import open_session
+from safety_filter_ros.ros.status import has_ticked
 from safety_filter_ros.ros.topics import LATCHED, POSE_HISTORY
 from safety_filter_ros.runtime.layers import Layers
 from safety_filter_ros.sim import load_world
@@ -79,7 +80,7 @@ class _Recorder:
         self.recording.contacts = message.data
 
     def _on_status(self, message: DiagnosticStatus) -> None:
-        self.filter_ready = True
+        self.filter_ready |= has_ticked(message)
         # Until all the nodes have found each other, the filter is idle or at fault.
         if self.recording.states or message.message not in ("idle", "fault"):
             values = {pair.key: pair.value for pair in message.values}

@@ -1,5 +1,6 @@
 """The safety filter as a lifecycle node. What is safe is the Supervisor's to decide."""
 
+import gc
 import sys
 import time
 from typing import TYPE_CHECKING, Any
@@ -16,9 +17,10 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Twist
 from safety_filter_ros.ros import process
 from safety_filter_ros.ros.pacing import Pacer
-from safety_filter_ros.ros.parameters import declare
+from safety_filter_ros.ros.parameters import declare, typed
 from safety_filter_ros.ros.status import Status
 from safety_filter_ros.ros.view import View
+from safety_filter_ros.ros.warming import Warming
 from safety_filter_ros.ros.wiring import STOP, Wiring
 from safety_filter_ros.runtime.settings import PARAMETERS, Settings
 
@@ -29,6 +31,7 @@ WATCH_PERIOD = 0.2  # s of wall time, as are the next three
 REFRESH_PERIOD = 0.4
 DIAGNOSTICS_PERIOD = 1.0
 CLOCK_PATIENCE = 0.3
+DEFAULT_ROBOT = "this is the default robot: describe yours with preset or params_file"
 _FIGURES = ("clearance", "safe_samples", "epsilon", "tick_time")
 
 
@@ -37,6 +40,7 @@ class FilterNode(LifecycleNode):
 
     def start(self, given: dict[str, Any]) -> None:
         self._settings = Settings.from_parameters(given)
+        self._described = any(name.startswith("robot.") for name in given)
         for name, value in self._settings.parameters().items():
             declare(self, name, value, PARAMETERS[name].description)
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -44,6 +48,7 @@ class FilterNode(LifecycleNode):
         self._guard_transitions()
         self._status, self._view = Status(self), View(self)
         self._wiring: Wiring | None = None
+        self._warming: Warming | None = None
         self._paused = False
         self._clock_read, self._clock_moved = process.seconds(self), time.monotonic()
 
@@ -73,12 +78,7 @@ class FilterNode(LifecycleNode):
     def on_activate(self, state: State) -> TransitionCallbackReturn:
         self._pacer = Pacer(1.0 / self._settings.control_rate)
         self._active = True
-        self._schedule(process.seconds(self))
-        robot = self._settings.robot
-        self.get_logger().info(
-            f"active: {robot.model}, {robot.footprint or f'radius {robot.radius:g} m'}, "
-            f"up to {robot.max_speed:g} m/s, braking at {robot.max_decel:g} m/s^2"
-        )
+        self._begin()
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: State) -> TransitionCallbackReturn:
@@ -89,7 +89,7 @@ class FilterNode(LifecycleNode):
         self._deactivate()
         if self._wiring is not None:
             self._wiring.close()
-            self._wiring = None
+            self._wiring = self._warming = None
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
@@ -112,9 +112,29 @@ class FilterNode(LifecycleNode):
 
         if self._wiring is None:
             self._supervisor = Supervisor(self._settings)
-            self.get_logger().info("warming up; a first start compiles for about a minute")
-            self._supervisor.warm_up()
             self._wiring = Wiring(self, self._settings, self._supervisor, self._on_command)
+            self._warming = Warming(self, self._supervisor)
+
+    @property
+    def _running(self) -> bool:
+        return self._active and self._warming is None
+
+    def _finish_warming(self) -> None:
+        if self._wiring is not None and self._warming is not None and self._warming.done:
+            self._supervisor.warm_up()
+            gc.freeze()  # a full collection would walk all of torch's objects in mid-tick
+            self._wiring.listen()
+            self._warming = None
+            self._begin()
+
+    def _begin(self) -> None:
+        if self._running:
+            self._schedule(process.seconds(self))
+            robot = self._settings.robot
+            self.get_logger().info(
+                f"active: {robot.model}, {robot.footprint or f'radius {robot.radius:g} m'}, "
+                f"up to {robot.max_speed:g} m/s, braking at {robot.max_decel:g} m/s^2"
+            )
 
     def _deactivate(self) -> None:
         if self._active and self._wiring is not None:
@@ -123,7 +143,7 @@ class FilterNode(LifecycleNode):
             self._supervisor.reset()
 
     def _on_command(self, twist: Twist) -> None:
-        if self._active and not self._paused:
+        if self._running and not self._paused:
             now = self._catch_up()
             self._supervisor.command(twist, now)
             if self._pacer.command(now):
@@ -132,7 +152,7 @@ class FilterNode(LifecycleNode):
                 self._schedule(now)
 
     def _on_timer(self) -> None:
-        if self._active and not self._paused:
+        if self._running and not self._paused:
             self._tick(self._catch_up())
 
     def _catch_up(self) -> float:
@@ -163,11 +183,15 @@ class FilterNode(LifecycleNode):
 
     def _watch(self) -> None:
         """Runs on wall time, since a simulated clock may stand still."""
+        self._finish_warming()
         now, wall = process.seconds(self), time.monotonic()
         if now != self._clock_read:
             self._clock_read, self._clock_moved = now, wall
         was_paused, self._paused = self._paused, wall - self._clock_moved > CLOCK_PATIENCE
-        if not self._active or self._wiring is None:
+        if self._warming is not None:
+            error = self._warming.error
+            self._publish("fault" if error else "idle", error or self._warming.reason, bool(error))
+        elif not self._active or self._wiring is None:
             self._publish("idle", "the node is not active", False)
         elif self._paused:
             if not was_paused:
@@ -179,6 +203,7 @@ class FilterNode(LifecycleNode):
         self, state: str, reason: str, intervening: bool, report: "Report | None" = None
     ) -> None:
         warnings = [*getattr(report, "warnings", ()), *getattr(self._wiring, "warnings", ())]
+        warnings += [] if self._described else [DEFAULT_ROBOT]
         values = {name: getattr(report, name, None) for name in _FIGURES}
         values |= {"enabled": self._settings.enabled, "active": self._active}
         self._status.publish(state, reason, intervening, warnings, values)
@@ -191,7 +216,11 @@ class FilterNode(LifecycleNode):
                 self._supervisor.reconfigure(settings)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self._described |= settings.robot != self._settings.robot
         self._settings = settings
+        for index, item in enumerate(parameters):  # rclpy stores what the list holds afterwards
+            if isinstance(item.value, str) and item.name in changes:
+                parameters[index] = typed(item.name, settings.parameters()[item.name])
         return SetParametersResult(successful=True)
 
     def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
@@ -202,7 +231,7 @@ class FilterNode(LifecycleNode):
 
 
 def main() -> int:
-    return process.run("safety_filter", FilterNode)
+    return process.run("safety_filter", FilterNode, PARAMETERS)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ class PlannerNode(Node):
 
 
 def main() -> int:
-    return process.run("planner", PlannerNode)
+    return process.run("planner", PlannerNode, scene.KNOWN)
 
 
 if __name__ == "__main__":

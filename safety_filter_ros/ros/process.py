@@ -7,7 +7,8 @@ import re
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.resources import PACKAGE
 from safety_filter_ros.ros import arguments
-from safety_filter_ros.runtime.parameter_files import OWNED_BY_ROS, load_parameters
+from safety_filter_ros.runtime.parameter_files import OWNED_BY_ROS, foreign_names, load_parameters
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _OUR_NODES = {"safety_filter", "simulator", "planner"}  # one file may serve them all
@@ -30,24 +31,26 @@ def seconds(node: Node) -> float:
     return node.get_clock().now().nanoseconds / 1e9
 
 
-def run(name: str, base: type[Node]) -> int:
-    """Spins a node until a signal comes. Its `start` gets the parameters that were given."""
+def run(name: str, base: type[Node], known: Collection[str]) -> int:
+    """Spins a node until a signal comes. Its `start` gets the parameters that were given to it."""
     _on_stop_signals(lambda *_: sys.exit(0))  # nothing moves yet, and a first start is slow
     try:
-        node, given = _create(name, base)
+        node, given = _create(name, base, known)
         library = logging.getLogger(PACKAGE)
         library.setLevel(logging.INFO)
         library.addHandler(_RosLog(node))
         node.start(given)
-        gc.freeze()  # a full collection would walk all of torch's objects in mid-tick
+        gc.freeze()  # so that no full collection holds up a timer
         _spin(node)
         node.destroy_node()
-    except InputError as error:
+    except (InputError, ImportError) as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 2
     finally:
         _on_stop_signals(signal.SIG_IGN)
         rclpy.try_shutdown()
+    if threading.active_count() > 1:  # LLVM can crash if it is unloaded while it compiles
+        os._exit(0)
     return 0
 
 
@@ -64,7 +67,7 @@ class _RosLog(logging.Handler):
             self._log.info(record.getMessage())
 
 
-def _create(name: str, base: type[Node]) -> tuple[Node, dict[str, Any]]:
+def _create(name: str, base: type[Node], known: Collection[str]) -> tuple[Node, dict[str, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         words, files = arguments.rewrite(sys.argv, Path(folder))
         try:
@@ -89,6 +92,12 @@ def _create(name: str, base: type[Node]) -> tuple[Node, dict[str, Any]]:
         if not given.pop(file.copy.name, False) and not file.nodes & (_OUR_NODES - {name}):
             wanted = f"'{node.get_fully_qualified_name()}' or '/**'"
             raise InputError(f"{file.original}: no 'ros__parameters' for the node {wanted}")
+    foreign = given.keys() & {
+        key for file in files if file.nodes for key in foreign_names(file.original, name, known)
+    }
+    if foreign:
+        node.get_logger().info(f"left to other nodes: {', '.join(sorted(foreign))}")
+    given = {key: value for key, value in given.items() if key not in foreign}
     return node, given
 
 

@@ -16,11 +16,12 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from safety_filter_ros.demo import scene
-from safety_filter_ros.obstacles.messages import to_twist
+from safety_filter_ros.obstacles.messages import to_command
 from safety_filter_ros.ros import markers, outgoing, process
+from safety_filter_ros.ros.commands import command_types
 from safety_filter_ros.ros.markers import Color, Marker
 from safety_filter_ros.ros.parameters import declare_fixed
-from safety_filter_ros.ros.topics import LATCHED, POSE_HISTORY, TWIST_TYPES, Inlet
+from safety_filter_ros.ros.topics import LATCHED, POSE_HISTORY, Inlet
 from safety_filter_ros.runtime.layers import footprint
 from safety_filter_ros.sim import Simulator, World
 
@@ -50,10 +51,11 @@ class SimulatorNode(Node):
         self._commands = Inlet(
             self,
             "cmd_vel_safe",
-            TWIST_TYPES["twist"],
+            command_types(values["cmd_vel_type"], sim.robot.model)[:1],
             self._on_command,
             lambda why: self.get_logger().warning(f"dropped a command: {why}"),
         )
+        self._commands.refresh()
 
         self._stepped = time.monotonic()
         self._stamp = self.get_clock().now().to_msg()
@@ -89,7 +91,7 @@ class SimulatorNode(Node):
 
     def _on_command(self, message: Any) -> None:
         self._advance()
-        self._sim.command(to_twist(message))
+        self._sim.command(to_command(message, self._sim.robot.wheelbase))
 
     def _publish_motion(self) -> None:
         self._advance()
@@ -142,7 +144,7 @@ def _posts(name: str, circles: np.ndarray, color: Color, height: float) -> list[
 
 
 def main() -> int:
-    return process.run("simulator", SimulatorNode)
+    return process.run("simulator", SimulatorNode, scene.KNOWN)
 
 
 if __name__ == "__main__":

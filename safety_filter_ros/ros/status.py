@@ -81,6 +81,11 @@ class Status:
                 log.warning(warning)
 
 
+def has_ticked(status: DiagnosticStatus) -> bool:
+    """False while the node is warming up, or is not active."""
+    return any(pair.key == "tick_time" and pair.value != "nan" for pair in status.values)
+
+
 def _kind(text: str) -> str:
     """The text without its figures, so that one trouble is logged once."""
     return "".join(letter for letter in text if not letter.isdigit())

@@ -1,20 +1,24 @@
-"""Topics that fit their peers: Twist or TwistStamped, reliable or not, latched or not."""
+"""Topics that fit their peers: Twist or TwistStamped, reliable or not, latched or not.
+
+rclpy remaps every name that it is given, a resolved one too. So it gets only names as we spell
+them, and the resolved `topic` is for people to read.
+"""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription, SubscriptionEventCallbacks
+from std_msgs.msg import Header
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles import readings
-from safety_filter_ros.ros.outgoing import twist_message
+from safety_filter_ros.ros.commands import command_message
 
-TWIST_TYPES = {"auto": (Twist, TwistStamped), "twist": (Twist,), "twist_stamped": (TwistStamped,)}
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Long enough that a listener who is slow to find the simulator still gets its whole path.
 POSE_HISTORY = QoSProfile(depth=500, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -47,8 +51,14 @@ class Unwatched(ReentrantCallbackGroup):
         return False
 
 
+class _Request(NamedTuple):
+    kind: type
+    reliable: bool
+    latched: bool
+
+
 class Inlet:
-    """A subscription that no message can break. `refresh` fits it to the publishers."""
+    """A subscription that no message can break. `refresh` opens it, and fits it to publishers."""
 
     def __init__(
         self,
@@ -75,48 +85,60 @@ class Inlet:
         self.warnings: list[str] = []
         self._node, self._name, self._kinds, self._depth = node, topic, kinds, depth
         self._receive, self._reject, self._fix = receive, reject, fix
-        self._wishes = reliable, latched
+        self._wanted = _Request(kinds[0], reliable, latched)
         self._group = Unwatched() if polled else ReentrantCallbackGroup()
-        self._subscribe((kinds[0], reliable, latched))
+        self._subscriptions: dict[_Request, Subscription] = {}
 
     def refresh(self) -> None:
-        peers = self._node.get_publishers_info_by_topic(self.topic)
-        kind = _choose(self._kinds, self._shape[0], peers)
+        peers = self._node.get_publishers_info_by_topic(self._name)
+        kind = _choose(self._kinds, self._wanted.kind, peers)
+        self._wanted = self._wanted._replace(kind=kind)
         self.warnings = _mismatches(self.topic, kind, peers, self._fix)
         offers = [peer.qos_profile for peer in peers if peer.topic_type == type_name(kind)]
-        reliable, latched = self._wishes
+        if self._subscriptions and not offers:
+            return
+        _, reliable, latched = self._wanted
         reliable &= all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offers)
         latched &= all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)
-        if offers and (kind, reliable, latched) != self._shape:
-            self.close()
-            self._subscribe((kind, reliable, latched))
+        requests = {_Request(kind, reliable, latched)}
+        if self._wanted.latched:  # only a latched subscription gets what was sent before it
+            requests.add(self._wanted)
+        for request in self._subscriptions.keys() - requests:
+            self._node.destroy_subscription(self._subscriptions.pop(request))
+        for request in requests - self._subscriptions.keys():
+            self._subscriptions[request] = self._subscribe(request)
 
     def poll(self) -> None:
-        for _ in range(self._depth):
-            with self._subscription.handle:
-                taken = self._subscription.handle.take_message(self._shape[0], True)
-            if taken is None:
-                return
-            self._take(taken[0])
+        for request, subscription in self._subscriptions.items():
+            for _ in range(self._depth):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(request.kind, True)
+                if taken is None:
+                    break
+                self._take(taken[0])
 
     def close(self) -> None:
-        self._node.destroy_subscription(self._subscription)
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.popitem()[1])
 
-    def _subscribe(self, shape: tuple[type, bool, bool]) -> None:
-        self._shape = kind, reliable, latched = shape
+    def _subscribe(self, request: _Request) -> Subscription:
+        kind, reliable, latched = request
         qos = QoSProfile(
             depth=self._depth,
             reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
         )
+        # rclpy would warn that a weaker publisher goes unheard, which `refresh` sees to.
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        options = {"callback_group": self._group, "event_callbacks": quiet}
         # Raw, because a message that rclpy fails to decode leaves its subscription dead for good.
-        self._subscription = self._node.create_subscription(
-            kind, self._name, self._take, qos, raw=True, callback_group=self._group
+        return self._node.create_subscription(
+            kind, self._name, self._take, qos, raw=True, **options
         )
 
     def _take(self, data: bytes) -> None:
         try:
-            self._receive(deserialize_message(data, self._shape[0]))
+            self._receive(deserialize_message(data, self._wanted.kind))
         except Exception as error:
             self._reject(" ".join(str(error).split()) or type(error).__name__)
 
@@ -130,17 +152,13 @@ class CommandOutlet:
         self._node, self._name, self._kinds, self._fix = node, topic, kinds, fix
         self._publisher = node.create_publisher(kinds[0], topic, 1)
 
-    def publish(self, twist: readings.Twist, frame: str) -> None:
-        message = twist_message(twist)
-        if self._publisher.msg_type is TwistStamped:
-            message = TwistStamped(twist=message)
-            message.header.stamp = self._node.get_clock().now().to_msg()
-            message.header.frame_id = frame
-        self._publisher.publish(message)
+    def publish(self, twist: readings.Twist, frame: str, wheelbase: float) -> None:
+        header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=frame)
+        self._publisher.publish(command_message(self._publisher.msg_type, twist, header, wheelbase))
 
     def refresh(self) -> None:
         node, topic = self._node, self.topic
-        peers = node.get_subscriptions_info_by_topic(topic)
+        peers = node.get_subscriptions_info_by_topic(self._name)
         bases = [peer for peer in peers if not peer.node_name.startswith(_OBSERVERS)]
         kind = _choose(self._kinds, self._publisher.msg_type, bases or peers)
         if kind is not self._publisher.msg_type:
@@ -150,7 +168,7 @@ class CommandOutlet:
         self.warnings = _mismatches(topic, kind, bases, self._fix)
         if not bases:
             self.warnings.append(f"nobody listens to {topic}: set cmd_vel_out to the base's topic")
-        publishers = [peer.node_name for peer in node.get_publishers_info_by_topic(topic)]
+        publishers = [peer.node_name for peer in node.get_publishers_info_by_topic(self._name)]
         if node.get_name() in publishers:
             publishers.remove(node.get_name())
         self.warnings += [

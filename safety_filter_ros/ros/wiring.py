@@ -12,8 +12,9 @@ from tf2_msgs.msg import TFMessage
 
 from safety_filter_ros.obstacles import messages
 from safety_filter_ros.obstacles.readings import Twist
+from safety_filter_ros.ros.commands import command_types
 from safety_filter_ros.ros.process import seconds
-from safety_filter_ros.ros.topics import TWIST_TYPES, CommandOutlet, Inlet
+from safety_filter_ros.ros.topics import CommandOutlet, Inlet
 from safety_filter_ros.runtime.settings import Settings
 
 if TYPE_CHECKING:
@@ -37,13 +38,15 @@ class Wiring:
         self._frame, self._echo_time = settings.base_frame, 0.5 / settings.control_rate
         self._sent, self._sent_at, self._echoes = STOP, -math.inf, 0
         self._inlets: list[Inlet] = []
+        self._listening = False
 
-        out_types = TWIST_TYPES[settings.cmd_vel_out_type]
+        model, self._wheelbase = settings.robot.model, settings.robot.wheelbase
+        out_types = command_types(settings.cmd_vel_out_type, model)
         self._outlet = CommandOutlet(node, "cmd_vel_safe", out_types, _MIXED_TYPES.format("out"))
         self._input = node.resolve_topic_name("cmd_vel")
         # Fed its own output, the filter would keep the last command alive for ever.
         if self._input != self._outlet.topic:
-            in_types = TWIST_TYPES[settings.cmd_vel_in_type]
+            in_types = command_types(settings.cmd_vel_in_type, model)
             self._listen("cmd_vel", in_types, self._on_command, fix=_MIXED_TYPES.format("in"))
         # These two come too often to wake for, and only the newest odometry is needed.
         self.odometry = self._listen("odom", [Odometry], self._on_odometry, polled=True)
@@ -61,8 +64,13 @@ class Wiring:
         if topic := settings.map_topic:
             self._sense(topic, OccupancyGrid, messages.to_grid, reliable=True, latched=True)
 
+    def listen(self) -> None:
+        """Subscribes. Until the Supervisor is warm, each reading would wait for the compiler."""
+        self._listening = True
+        self.refresh()
+
     def send(self, twist: Twist) -> None:
-        self._outlet.publish(twist, self._frame)
+        self._outlet.publish(twist, self._frame, self._wheelbase)
         self._sent, self._sent_at = twist, seconds(self._node)
 
     def stop(self) -> None:
@@ -71,7 +79,10 @@ class Wiring:
         self._outlet.flush()
 
     def refresh(self) -> None:
-        ends: list[Inlet | CommandOutlet] = [self._outlet, *self._inlets]
+        ends: list[Inlet | CommandOutlet] = [
+            self._outlet,
+            *(self._inlets if self._listening else []),
+        ]
         for end in ends:
             end.refresh()
         self.warnings = [warning for end in ends for warning in end.warnings]
@@ -104,9 +115,10 @@ class Wiring:
         self._supervisor.reject(topic, why, seconds(self._node))
 
     def _on_command(self, message: Any) -> None:
-        twist = messages.to_twist(message)
+        twist = messages.to_command(message, self._wheelbase)
         at_once = seconds(self._node) - self._sent_at < self._echo_time
-        self._echoes = self._echoes + 1 if at_once and twist == self._sent != STOP else 0
+        alike = self._sent != STOP and math.dist(twist, self._sent) < 1e-6  # some types are float32
+        self._echoes = self._echoes + 1 if at_once and alike else 0
         self._command(twist)
 
     def _on_odometry(self, message: Odometry) -> None:

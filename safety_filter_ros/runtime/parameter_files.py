@@ -1,7 +1,8 @@
 """ROS 2 parameter files and the shipped presets, read without ROS."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,13 @@ import yaml
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.resources import config_folder
+from safety_filter_ros.runtime.parameters import is_meant_as
+from safety_filter_ros.runtime.settings import PARAMETERS, Settings
 from safety_filter_ros.textfile import read_text
 
 _SECTION = "ros__parameters"
 OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_WILDCARDS = ("*", "**")
 _MAX_DEPTH = 32
 # ROS reads plain scalars by its own rules, not YAML 1.1's: `1e-16` is a number, `1_000` is not.
 _TRUE = re.compile(r"y|Y|yes|Yes|YES|true|True|TRUE|on|On|ON")
@@ -47,10 +51,53 @@ def load_parameters(
     Sections apply in the file's order, so a later one overrides an earlier one.
     Unless it is `required`, a file with no section for the node gives no parameters.
     """
+    with _document(path) as root:
+        return _parameters_of(node, root, required)
+
+
+def foreign_names(path: Path | str, node: str, known: Collection[str]) -> set[str]:
+    """The names that reach `node` only through a wildcard, and are nothing like `known` ones."""
+    shared: set[str] = set()
+    addressed: set[str] = set()
+    with _document(path) as root:
+        for key, body in _sections(root, ""):
+            if (last := key.split("/")[-1]) in (node, *_WILDCARDS):
+                (addressed if last == node else shared).update(dict(_flatten(body, "")))
+    return {name for name in shared - addressed if not is_meant_as(name, known)}
+
+
+def own_parameters(
+    path: Path | str,
+    node: str = "safety_filter",
+    known: Collection[str] = PARAMETERS,
+    required: bool = True,
+) -> dict[str, Any]:
+    """`load_parameters`, less those that are other nodes'."""
+    given, foreign = load_parameters(path, node, required), foreign_names(path, node, known)
+    return {name: value for name, value in given.items() if name not in foreign}
+
+
+def chosen_parameters(preset: str | None, path: Path | None) -> dict[str, Any]:
+    """What a command's --preset and --params-file give the filter, checked."""
+    parameters = {} if preset is None else load_preset(preset)
+    if path is not None:
+        parameters |= own_parameters(path)
+        try:
+            Settings.from_parameters(parameters)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    return parameters
+
+
+@contextmanager
+def _document(path: Path | str) -> Iterator[yaml.Node]:
+    """The file's root. Errors from within get the file's name."""
     text = read_text(Path(path))
     try:
         _check_structure(text)
-        return _parameters_of(node, yaml.compose(text, Loader=yaml.SafeLoader), required)
+        if (root := yaml.compose(text, Loader=yaml.SafeLoader)) is None:
+            raise InputError("the file is empty")
+        yield root
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{path}: {line}not valid YAML: {error.problem}") from None
@@ -69,11 +116,9 @@ def _check_structure(text: str) -> None:
             raise _error_at(event, f"nested more than {_MAX_DEPTH} deep")
 
 
-def _parameters_of(node: str, root: yaml.Node | None, required: bool) -> dict[str, Any]:
-    if root is None:
-        raise InputError("the file is empty")
+def _parameters_of(node: str, root: yaml.Node, required: bool) -> dict[str, Any]:
     sections = list(_sections(root, ""))
-    ours = [(key, body) for key, body in sections if key.split("/")[-1] in (node, "*", "**")]
+    ours = [(key, body) for key, body in sections if key.split("/")[-1] in (node, *_WILDCARDS)]
     if required and not ours:
         found = ", ".join(key for key, _ in sections) or "none"
         raise InputError(f"no section for the node '{node}' or '/**' (found: {found})")

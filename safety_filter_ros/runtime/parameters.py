@@ -3,6 +3,7 @@
 import difflib
 import json
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,9 @@ from typing import Any
 import yaml
 
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.textfile import RosLoader
+
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Parameter:
         return value
 
     def _float(self, value: Any) -> float:
+        if isinstance(value, str) and NUMBER.fullmatch(value):
+            value = float(value)  # `ros2 param` sends 1e-9 as text
         if not _is_number(value):
             raise ValueError("a finite number")
         if self.low is not None and self.high is not None and not self.low <= value <= self.high:
@@ -44,9 +50,9 @@ class Parameter:
         return float(value)
 
     def _int(self, value: Any) -> int:
-        if not self._float(value).is_integer():
+        if not (number := self._float(value)).is_integer():
             raise ValueError("a whole number")
-        return int(value)
+        return int(number)
 
     def _str(self, value: Any) -> str:
         if self.choices and value not in self.choices:
@@ -87,8 +93,8 @@ def _listed(value: Any) -> list[Any] | None:
     """A sequence as a list. ROS 2 refuses lists that nest or mix 1 with 1.0, so text counts too."""
     if isinstance(value, str):
         try:
-            value = yaml.safe_load(value) or []
-        except (yaml.YAMLError, RecursionError):
+            value = yaml.load(value, RosLoader) or []
+        except (yaml.YAMLError, ValueError, RecursionError):
             return None
     if value is None:
         return []
@@ -103,3 +109,18 @@ def unknown_parameter(name: str, known: Iterable[str]) -> InputError:
     guesses += difflib.get_close_matches(name, names, n=1)
     hint = f"; did you mean {guesses[0]}?" if guesses else ""
     return InputError(f"{name} is not a parameter{hint}")
+
+
+def is_slip(name: str, intended: str) -> bool:
+    """Whether `name` is `intended`, give or take a slip of the fingers."""
+    matcher = difflib.SequenceMatcher(None, name.lower(), intended)
+    shared = sum(block.size for block in matcher.get_matching_blocks())
+    return max(len(name), len(intended)) - shared <= min(len(intended) // 5, 2)
+
+
+def is_meant_as(name: str, known: Iterable[str]) -> bool:
+    """Whether `name` is one of `known`, misspelt or not, rather than another node's."""
+    group, dot, _ = name.partition(".")
+    if dot:
+        return any(is_slip(group, own.partition(".")[0]) for own in known if "." in own)
+    return any(is_slip(name, own.rpartition(".")[2]) for own in known)

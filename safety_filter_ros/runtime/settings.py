@@ -9,7 +9,7 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
 from safety_filter_ros.runtime.parameters import Parameter, unknown_parameter
 
-MESSAGE_TYPES = ("auto", "twist", "twist_stamped")
+MESSAGE_TYPES = ("auto", "twist", "twist_stamped", "ackermann")
 
 
 def setting(default: Any, description: str, *span: float, **more: Any) -> Any:
@@ -165,6 +165,9 @@ class Settings:
             raise InputError("obstacles.circles has a negative radius")
         if self.obstacles.min_height >= self.obstacles.max_height:
             raise InputError("obstacles.min_height must be below obstacles.max_height")
+        for side in "in", "out":
+            if getattr(self, f"cmd_vel_{side}_type") == "ackermann" and self.robot.model != "car":
+                raise InputError(f"cmd_vel_{side}_type ackermann needs robot.model car")
         topics = [*self.scans, *self.cloud_topics, *self.range_topics, self.map_topic]
         for topic in topics:
             if topics.count(topic) > 1:

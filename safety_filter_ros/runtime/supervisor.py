@@ -56,14 +56,20 @@ class Supervisor:
         self._locator = Locator(self._estimator, settings.base_frame)
         self._perception = Perception(settings, self._locator)
         self._output: Twist | None = None
+        self._warm = False
         self._now = -math.inf
         self._ticked, self._repeats = -math.inf, 0
         self.reset()
 
     def warm_up(self) -> None:
         """Compile everything that a tick can need, so that no tick waits for it."""
-        rehearse(lambda settings: Supervisor(settings, real_time=False), self.settings)
+        self.rehearse()
         self.filter.warm_up()
+        self._warm = True
+
+    def rehearse(self) -> None:
+        """The slow part of `warm_up`. It touches no state, so another thread may run it."""
+        rehearse(lambda settings: Supervisor(settings, real_time=False), self.settings)
 
     def reset(self) -> None:
         """Drop all that is remembered, except static transforms and the map."""
@@ -85,7 +91,8 @@ class Supervisor:
             raise InputError(f"obstacles.circles would switch `scan` on or off: {RESTART}")
         if not self.filter.suits(settings):
             renewed = RobotFilter(settings)
-            renewed.warm_up()
+            if self._warm:
+                renewed.warm_up()
             renewed.backup, self.filter = self.filter.backup, renewed
         self.settings = settings
         self._estimator.robot, self._estimator.latency = self.filter.model, settings.robot.latency

@@ -1,6 +1,7 @@
 """Loads a world: a shipped one, our YAML format, a BARN world or a map_server map."""
 
 import dataclasses
+import os
 from pathlib import Path
 from typing import Any
 
@@ -32,8 +33,8 @@ def load_world(source: str | Path) -> World:
 
 
 def _find(source: str | Path) -> Path:
-    if Path(source).is_file():
-        return Path(source)
+    if (path := Path(os.path.expanduser(source))).is_file():
+        return path
     shipped = {path.stem: path for path in (config_folder() / "worlds").glob("*.yaml")}
     if str(source) not in shipped:
         names = ", ".join(sorted(shipped))
