@@ -24,7 +24,7 @@ demo: $(READY)
 	@$(RUN) safety_filter_ros demo $(ARGS)
 
 test: $(READY)
-	@$(RUN) safety_filter_ros.isolation $(VENV)/bin/python -m pytest $(ARGS)
+	@$(RUN) safety_filter_ros.support.isolation $(VENV)/bin/python -m pytest $(ARGS)
 
 lint: $(READY)
 	@$(RUN) ruff check

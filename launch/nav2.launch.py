@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from launch import Action, LaunchDescription
 
-from safety_filter_ros.ros.launching import describe, node
-from safety_filter_ros.runtime.launch_arguments import filter_remappings
+from safety_filter_ros.ros.startup.launching import describe, node
+from safety_filter_ros.runtime.configuration.launch_arguments import filter_remappings
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -8,9 +8,9 @@ from launch.actions import Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from safety_filter_ros.resources import config_folder
-from safety_filter_ros.ros.launching import describe, node, warn
-from safety_filter_ros.runtime.launch_arguments import flag, tf_remappings
+from safety_filter_ros.ros.startup.launching import describe, node, warn
+from safety_filter_ros.runtime.configuration.launch_arguments import flag, tf_remappings
+from safety_filter_ros.support.resources import config_folder
 
 
 def generate_launch_description() -> LaunchDescription:

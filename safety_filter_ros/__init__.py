@@ -4,37 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from safety_filter_ros.core.bounds import sample_size
-    from safety_filter_ros.core.decision import Decision
-    from safety_filter_ros.core.filter import SafetyFilter
-    from safety_filter_ros.core.samplers import CEM, SVMPC
-    from safety_filter_ros.core.system import System
-    from safety_filter_ros.errors import InputError
-    from safety_filter_ros.models.car import Car
-    from safety_filter_ros.models.diff_drive import DiffDrive
-    from safety_filter_ros.models.omni import Omni
-    from safety_filter_ros.models.unicycle import Unicycle
-    from safety_filter_ros.obstacles.circles import Circles
-
-__all__ = [
-    "CEM",
-    "SVMPC",
-    "Car",
-    "Circles",
-    "Decision",
-    "DiffDrive",
-    "InputError",
-    "Omni",
-    "SafetyFilter",
-    "System",
-    "Unicycle",
-    "sample_size",
-]
+    from safety_filter_ros.core.bounds import sample_size as sample_size
+    from safety_filter_ros.core.decision import Decision as Decision
+    from safety_filter_ros.core.filter import SafetyFilter as SafetyFilter
+    from safety_filter_ros.core.sampling.samplers import CEM as CEM
+    from safety_filter_ros.core.sampling.samplers import SVMPC as SVMPC
+    from safety_filter_ros.core.system.definition import System as System
+    from safety_filter_ros.errors import InputError as InputError
+    from safety_filter_ros.models.car import Car as Car
+    from safety_filter_ros.models.diff_drive import DiffDrive as DiffDrive
+    from safety_filter_ros.models.omni import Omni as Omni
+    from safety_filter_ros.models.unicycle import Unicycle as Unicycle
+    from safety_filter_ros.obstacles.circles import Circles as Circles
 
 # Loaded on first use, so that the simulator and the launch files start without torch.
 _MODULES = {
-    "CEM": "core.samplers",
-    "SVMPC": "core.samplers",
+    "CEM": "core.sampling.samplers",
+    "SVMPC": "core.sampling.samplers",
     "Car": "models.car",
     "Circles": "obstacles.circles",
     "Decision": "core.decision",
@@ -42,10 +28,11 @@ _MODULES = {
     "InputError": "errors",
     "Omni": "models.omni",
     "SafetyFilter": "core.filter",
-    "System": "core.system",
+    "System": "core.system.definition",
     "Unicycle": "models.unicycle",
     "sample_size": "core.bounds",
 }
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:

@@ -16,15 +16,15 @@ from safety_filter_ros.errors import InputError
 COMMANDS = {
     "demo": ("demo.command", "drive a simulated robot through clutter behind the filter"),
     "replay": ("replay.command", "show where the filter would have stepped in on a recording"),
-    "warm-up": ("runtime.warm_up_command", "compile ahead of the node's first start"),
-    "bench barn": ("bench.barn", "compare with other safety layers in cluttered worlds"),
+    "warm-up": ("runtime.warm_up", "compile ahead of the node's first start"),
+    "bench barn": ("bench.barn.command", "compare with other safety layers in clutter"),
     "bench crowd": ("bench.crowd", "cross a recorded crowd"),
     "bench lap": ("bench.lap", "lap a race track under a noisy driver"),
-    "bench node": ("bench.node", "measure the node's latency, CPU, memory and start time"),
-    "bench paper": ("bench.paper", "reproduce the paper's tables and figures"),
-    "bench restrictiveness": ("bench.restrictiveness", "count the needless interventions"),
-    "bench soak": ("bench.soak", "send hostile commands for a long time and count contacts"),
-    "bench speed": ("bench.speed", "time one tick beside other implementations"),
+    "bench node": ("bench.node.command", "measure the node's latency, CPU and memory"),
+    "bench paper": ("bench.paper.command", "reproduce the paper's tables and figures"),
+    "bench restrictiveness": ("bench.restrictiveness.command", "count needless interventions"),
+    "bench soak": ("bench.soak.command", "count the contacts under hostile commands"),
+    "bench speed": ("bench.speed.command", "time one tick beside other implementations"),
 }
 
 # An optional module -> the smallest extra of setup.py that installs it.

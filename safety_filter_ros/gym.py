@@ -8,7 +8,7 @@ import numpy as np
 
 from safety_filter_ros.core.decision import Decision
 from safety_filter_ros.core.filter import SafetyFilter
-from safety_filter_ros.core.system import System
+from safety_filter_ros.core.system.definition import System
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.obstacles.circles import Obstacles

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from safety_filter_ros.isolation import private_environment
-from safety_filter_ros.processes import missing_ros
+from safety_filter_ros.support.isolation import private_environment
+from safety_filter_ros.support.processes import missing_ros
 
 # Also under a bare `pytest` or `colcon test`, no test may reach a robot.
 _private = private_environment() | {"ROS_PYTHON_CHECK_FIELDS": "1"}

@@ -24,10 +24,10 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 from safety_filter_ros.obstacles.messages import to_command
-from safety_filter_ros.processes import child, node_command
-from safety_filter_ros.ros.commands import command_message
-from safety_filter_ros.ros.outgoing import time_message
-from safety_filter_ros.ros.warming import COMPILING
+from safety_filter_ros.ros.graph.commands import command_message
+from safety_filter_ros.ros.graph.outgoing import time_message
+from safety_filter_ros.ros.startup.warming import COMPILING
+from safety_filter_ros.support.processes import child, node_command
 
 STOP = (0.0, 0.0, 0.0)
 FORWARD = (0.3, 0.0, 0.1)

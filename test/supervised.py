@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from safety_filter_ros.bench.episode import settings_for
 from safety_filter_ros.runtime.supervisor import Supervisor
 from safety_filter_ros.sim import Lidar, Robot, Simulator, World
+from safety_filter_ros.sim.loop.guards import settings_for
 
 ROBOT = Robot()
 AHEAD, BACK = (1.0, 0.0, 0.0), (-0.5, 0.0, 0.0)

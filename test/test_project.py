@@ -1,6 +1,7 @@
 """Rules about the project as a whole: imports, the parameter page and the shipped files."""
 
 import ast
+import graphlib
 import re
 import runpy
 import subprocess
@@ -10,18 +11,26 @@ from xml.etree import ElementTree
 
 import pytest
 
-from safety_filter_ros.runtime.parameter_files import load_parameters
+from safety_filter_ros.runtime.configuration.files import load_parameters
 from safety_filter_ros.runtime.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE = ROOT / "safety_filter_ros"
-LIBRARY = {"core", "models", "obstacles"}
-APPLICATIONS = {"ros", "bench", "replay", "demo", "cli"}
-FORBIDDEN = {
-    **dict.fromkeys(LIBRARY, APPLICATIONS | {"runtime", "sim"}),
-    "runtime": APPLICATIONS | {"sim"},
-    "sim": APPLICATIONS | {"runtime", "core", "models"},
-}
+# Each part imports only from those before it.
+ORDER = [
+    "errors",
+    "support",
+    "obstacles.readings",
+    "models",
+    "obstacles",
+    "core",
+    "runtime",
+    "sim",
+    "ros",
+    "demo",
+    "replay",
+]
+ORDER += ["bench", "gym", "cli", "__main__"]
 OPTIONAL = {"ackermann_msgs"}
 ROS_PACKAGE = re.compile(r"rclpy|launch(_\w+)?|tf2_\w+|\w+_(msgs|srvs|interfaces)")
 
@@ -37,20 +46,51 @@ def imports():
                 yield from ((part, path, (prefix + name.name).split(".")) for name in node.names)
 
 
-def test_imports_point_one_way():
-    wrong = [
-        (str(path), name)
-        for part, path, name in imports()
-        if name[0] == "safety_filter_ros" and FORBIDDEN.get(part, set()) & set(name[1:2])
-    ]
-    assert wrong == []
+def module_of(name):
+    """The file that an imported name is in."""
+    for end in range(len(name), 0, -1):
+        for path in (
+            ROOT.joinpath(*name[:end], "__init__.py"),
+            ROOT.joinpath(*name[:end]).with_suffix(".py"),
+        ):
+            if path.is_file():
+                return path
+    return None
+
+
+def own_imports():
+    found = ((path, module_of(name)) for _, path, name in imports() if name[0] == SOURCE.name)
+    # The package's own __init__ loads its names only when they are used.
+    return {(path, used) for path, used in found if SOURCE / "__init__.py" not in (path, used)}
+
+
+def rank(path):
+    dotted = ".".join(path.relative_to(SOURCE).with_suffix("").parts)
+    return ORDER.index(dotted if dotted in ORDER else dotted.partition(".")[0])
+
+
+def test_imports_point_one_way_and_form_no_circle():
+    edges = own_imports()
+    assert [(path, used) for path, used in edges if rank(used) > rank(path)] == []
+    graph = graphlib.TopologicalSorter()
+    for path, used in edges:
+        graph.add(path, used)
+    graph.prepare()  # raises on a circle
 
 
 def test_the_simulator_shares_only_plain_readings_with_the_filter():
-    shared = {
-        name[2] for part, _, name in imports() if part == "sim" and name[1:2] == ["obstacles"]
+    adapters = {
+        SOURCE / "sim" / "loop" / f"{name}.py" for name in ("episode", "guards", "parameters")
     }
-    assert shared == {"readings"}
+    judges = set((SOURCE / "sim").rglob("*.py")) - adapters
+    used = {rank(used) for path, used in own_imports() if path in judges}
+    assert {ORDER[index] for index in used} == {"errors", "support", "obstacles.readings", "sim"}
+
+
+def test_each_folder_states_its_job_and_stays_small():
+    for folder in {path.parent for path in SOURCE.rglob("*.py")}:
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text()))
+        assert len(list(folder.glob("*.py"))) <= 12, folder
 
 
 def test_only_the_ros_folder_imports_ros_and_package_xml_names_what_it_imports():
@@ -61,7 +101,7 @@ def test_only_the_ros_folder_imports_ros_and_package_xml_names_what_it_imports()
 
 
 def test_the_command_line_and_the_simulated_scene_load_no_torch():
-    code = "import sys, safety_filter_ros.cli, safety_filter_ros.demo.scene; print(*sys.modules)"
+    code = f"import sys, {SOURCE.name}.cli, {SOURCE.name}.sim.loop.parameters; print(*sys.modules)"
     assert "torch" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
 
 
@@ -81,6 +121,13 @@ def test_the_readmes_example_steers_past_the_post(capsys):
     names = {}
     exec(example[1], names)
     assert "intervene" in capsys.readouterr().out and names["state"][0] > 2.3
+
+
+def test_the_example_of_the_tick_without_ros_stops_short_of_its_wall():
+    page = (ROOT / "docs" / "library.md").read_text()
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    assert names["report"].state == "intervene" and 1.5 < names["x"] < 1.8
 
 
 def test_every_link_in_the_docs_leads_to_a_file():

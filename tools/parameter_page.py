@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from safety_filter_ros.runtime.parameters import Parameter
+from safety_filter_ros.runtime.configuration.declarations import Parameter
 from safety_filter_ros.runtime.settings import PARAMETERS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"

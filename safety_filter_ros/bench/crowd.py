@@ -13,10 +13,11 @@ from matplotlib.figure import Figure
 
 from safety_filter_ros.bench import harness
 from safety_filter_ros.bench.baselines import ApproachRule
-from safety_filter_ros.bench.episode import Guard, Supervised, run_episode, unfiltered
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.sim import Crowd, GoalSeeker, Lidar, Robot, Simulator, World, load_tracks
+from safety_filter_ros.sim.loop.episode import Guard, run_episode, unfiltered
+from safety_filter_ros.sim.loop.guards import Supervised
 
 METHODS = ("none", "approach", "static", "tracking")
 ROBOT = {

@@ -12,14 +12,15 @@ from matplotlib.figure import Figure
 from scipy import ndimage
 
 from safety_filter_ros.bench import harness
-from safety_filter_ros.bench.episode import Episode, Supervised, run_episode, unfiltered
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Pose, Twist
-from safety_filter_ros.runtime.parameter_files import load_preset
+from safety_filter_ros.runtime.configuration.files import load_preset
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.sim import Lidar, PurePursuit, Robot, Simulator, World, load_world
-from safety_filter_ros.sim.drawing import draw_world
-from safety_filter_ros.sim.map_file import grid_to_world, solid_cells
+from safety_filter_ros.sim.loop.episode import Episode, run_episode, unfiltered
+from safety_filter_ros.sim.loop.guards import Supervised
+from safety_filter_ros.sim.worlds.drawing import draw_world
+from safety_filter_ros.sim.worlds.map_file import grid_to_world, solid_cells
 
 RATE = 20.0
 LIDAR = Lidar(1080, math.radians(270), 0.06, 10.0, mount=(0.27, 0.0, 0.0), noise=0.01)

@@ -1,1 +1,1 @@
-"""The filter: samplers propose, the verifier decides."""
+"""Algorithm 1, and the problem that it solves on each tick."""

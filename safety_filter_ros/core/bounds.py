@@ -2,7 +2,7 @@
 
 import math
 
-from safety_filter_ros.checks import number
+from safety_filter_ros.support.checks import number
 
 
 def sample_size(epsilon: float, beta: float = 1e-16, *, exact: bool = False) -> int:

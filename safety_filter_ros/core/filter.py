@@ -2,34 +2,37 @@
 
 import math
 import secrets
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 
-from safety_filter_ros.checks import count, number
-from safety_filter_ros.core import braking
 from safety_filter_ros.core.bounds import certified_epsilon
 from safety_filter_ros.core.decision import Decision, Rollouts
-from safety_filter_ros.core.detour import Detouring
-from safety_filter_ros.core.devices import choose_backend, wanted_device
-from safety_filter_ros.core.plans import Style
-from safety_filter_ros.core.robot_scene import RobotScene, RobotStage
-from safety_filter_ros.core.samplers import SVMPC, Sampler
-from safety_filter_ros.core.scene import Scene
-from safety_filter_ros.core.search import Draws, Search
-from safety_filter_ros.core.steering import Steering
-from safety_filter_ros.core.system import System, SystemStage
+from safety_filter_ros.core.interventions.backup import Backup, fall_back
+from safety_filter_ros.core.interventions.brake import Brake
+from safety_filter_ros.core.interventions.detour import Detour
+from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice, Intervention
+from safety_filter_ros.core.interventions.steer import Steer
+from safety_filter_ros.core.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
+from safety_filter_ros.core.problem import Problem
+from safety_filter_ros.core.robot_problem import RobotPlanner
+from safety_filter_ros.core.sampling.devices import choose_backend, wanted_device
+from safety_filter_ros.core.sampling.samplers import SVMPC, Sampler
+from safety_filter_ros.core.sampling.search import Draws, Search
+from safety_filter_ros.core.system.definition import System
+from safety_filter_ros.core.system.problem import SystemPlanner
+from safety_filter_ros.core.verify.plans import BackupSpec
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
 from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.obstacles.circles import Obstacles
+from safety_filter_ros.support.checks import count, number
 
 SPARE_HORIZON = 1.3  # times the stopping time, which leaves room to swerve before braking
 SAMPLER_STEP = 0.1  # s
-BRAKING_HARD = "braking hard"
-NO_BACKUP = "no way to stop after this command"
+KINDS: dict[str, Any] = {"steer": Steer, "brake": Brake, "detour": Detour, "backup": Backup}
 
 
 class SafetyFilter:
@@ -86,136 +89,90 @@ class SafetyFilter:
         dimension = min(sampler.knots or self.horizon, self.horizon) * width
         search_on = partial(Search, sampler, self.samples, dimension, seed=self._seed)
 
-        self._stage: RobotStage | SystemStage
+        self.problem: Callable[[Any, Obstacles | None], Any]  # of one tick, from its state
         if isinstance(model, Robot):
-            push = float(model.backup_may_speed_up and self.intervention == "backup")
+            push = float(model.backup_may_speed_up and KINDS[self.intervention].may_speed_up)
             # A polygon costs a look-up for each of its circles. The verifier skips no step.
             sparse = len(model.footprint.vertices) and not decay
             stride = max(round(SAMPLER_STEP / model.dt), 1) if sparse else 1
-            style = Style(
-                self.horizon, width, effort, push, stride, turn_error, model.footprint.arm
-            )
-            backend = choose_backend(model, style, decay, search_on, device, compiled)
-            self._stage, self._search = RobotStage(model, backend, margin), backend.search
-            self._backup = np.empty((0, 3))
+            turns = turn_error, model.footprint.arm
+            spec = BackupSpec(self.horizon, width, effort, push, stride, *turns)
+            backend = choose_backend(model, spec, decay, search_on, device, compiled)
+            self.problem, self._search = RobotPlanner(model, backend, margin), backend.search
+            self.backup = np.empty((0, 3))
         else:
             self._search = search_on(wanted_device(device))
-            self._stage = SystemStage(model, self.horizon, decay, margin, self._search)
-            self._backup = np.empty((0, width))
+            self.problem = SystemPlanner(model, self.horizon, decay, margin, self._search)
+            self.backup = np.empty((0, width))
         self.device: torch.device = self._search.device
         self.reset()
 
     def reset(self) -> None:
         """Forget the backup and start the random sequence again."""
-        self._backup = self._backup[:0]
-        self._latest: tuple[Scene, Any, Draws] | None = None
+        self.backup = self.backup[:0]
+        self._latest: tuple[Problem, Any, Draws] | None = None
         self._search.seed(self._seed)
-        kinds = {"steer": Steering, "detour": Detouring}
-        self._steering = kinds[self.intervention]() if self.intervention in kinds else None
+        self._usual: Intervention = KINDS[self.intervention]()
 
     def step(self, state: Any, nominal: Any, obstacles: Obstacles | None = None) -> Decision:
-        scene = self._stage(state, obstacles)
-        first, limited = scene.bound(nominal)
+        return self.decide(self.problem(state, obstacles), nominal)
+
+    def decide(self, problem: Problem, nominal: Any, how: Intervention | None = None) -> Decision:
+        """Algorithm 1. `how` stands in for the usual intervention, for this tick."""
+        how = how or self._usual
+        command, limited = problem.bound(nominal)
         self._latest = None
-        if self.intervention == "brake":
-            assert isinstance(scene, RobotScene)
-            return self._brake(scene, first, limited)
         try:
-            draws = scene.draw(first)  # type: ignore[arg-type]
+            draws = problem.draw(command) if how.samples else None  # lines 2 to 4
         except RuntimeError as error:  # how torch reports a lost device or exhausted memory
-            return self._fall_back(scene, f"the sampler failed: {error}", "fault")
-        self._latest = (scene, first, draws)
-        return self._choose(scene, first, limited, draws)
+            failed = fall_back(problem, self.backup, "fault", f"the sampler failed: {error}", True)
+            return self._commit(problem, failed, how)
+        self._latest = draws and (problem, command, draws)
+        choice = (
+            how.pre_empt(problem, command, self.backup)
+            or self._passed(problem, command, limited, draws)  # a verified backup follows it
+            or how.override(problem, command)
+            or fall_back(problem, self.backup, "intervene", NO_BACKUP, how.swerves)
+        )
+        return self._commit(problem, choice, how)
 
     def safe_rate(self, draws: int) -> float:
         """The safe share of fresh draws from the latest step's sampling distribution."""
         if self._latest is None:
             raise InputError("safe_rate needs a step that sampled")
-        scene, first, latest = self._latest
+        problem, command, latest = self._latest
         draws = count("draws", draws, 1, 10**9)
-        samples = self._search.promising(scene.costs(first), latest.mixture, draws)
-        # A robot's verifier also looks between the steps, where the cost does not.
-        safe = (
-            scene.count_verified(first, samples) if isinstance(scene, RobotScene) else len(samples)
-        )
-        return safe / draws
+        samples = self._search.promising(problem.costs(command), latest.mixture, draws)
+        return problem.count_verified(command, samples) / draws
 
-    def _choose(self, scene: Scene, first: Any, limited: bool, draws: Draws) -> Decision:
-        steering = self._steering
-        if steering is not None:
-            assert isinstance(scene, RobotScene)
-            held = steering.observe(scene, first)
-            if held is not None:
-                return self._commit(scene, held, "detour", "getting free after a stall")
-        plan = scene.best_verified(first, draws)
-        if plan is None and self._extra_candidates:
-            plan = scene.extra_verified(first, self._backup)
-        if plan is not None:
-            return self._pass(scene, plan, limited)
-        if steering is not None:
-            assert isinstance(scene, RobotScene)
-            plan = steering.override(scene)
-            if plan is not None:
-                return self._commit(scene, plan, "intervene", f"{NO_BACKUP}; steering")
-        return self._fall_back(scene, NO_BACKUP)
+    def _passed(
+        self, problem: Problem, command: Any, limited: bool, draws: Draws | None
+    ) -> Choice | None:
+        plan = problem.best_verified(command, draws) if draws else problem.braking_after(command)
+        if plan is None and draws and self._extra_candidates:
+            plan = problem.extra_verified(command, self.backup)
+        verdict = ("limited", "the command exceeds the limits") if limited else ("pass", "")
+        return None if plan is None else Choice(plan, *verdict)
 
-    def _brake(self, scene: RobotScene, first: Any, limited: bool) -> Decision:
-        """On one arc the hardest braking is the best backup, so there is nothing to sample."""
-        plan = braking.on_arc(scene, first)
-        if plan is not None:
-            return self._pass(scene, plan, limited)
-        plan = braking.slower_on_arc(scene, first)
-        if plan is not None:
-            return self._commit(scene, plan, "intervene", f"{NO_BACKUP}; slowing down")
-        return self._fall_back(scene, NO_BACKUP, swerve=False)
-
-    def _pass(self, scene: Scene, plan: np.ndarray, limited: bool) -> Decision:
-        if limited:
-            return self._commit(scene, plan, "limited", "the command exceeds the limits")
-        return self._commit(scene, plan, "pass", "")
-
-    def _fall_back(
-        self, scene: Scene, why: str, status: str = "intervene", swerve: bool = True
-    ) -> Decision:
-        plan = scene.resumed(self._backup)
-        if plan is not None:
-            return self._commit(scene, plan, status, f"{why}; running the backup")
-        plan, verified = scene.last_resort(self._backup, swerve)
-        if verified:
-            return self._commit(scene, plan, status, f"{why}; {BRAKING_HARD}")
-        why = "" if why == NO_BACKUP else f"{why}; "
-        return self._commit(
-            scene, plan, "emergency", f"{why}no verified way to stop; {BRAKING_HARD}"
-        )
-
-    def _commit(self, scene: Scene, plan: np.ndarray, status: str, reason: str) -> Decision:
-        self._backup = plan[1:]
-        if self._steering is not None:
-            assert isinstance(scene, RobotScene)
-            self._steering.applied(scene, plan[0])
-        controls = scene.controls(plan)
+    def _commit(self, problem: Problem, choice: Choice, by: Intervention) -> Decision:
+        """The plan's first command is sent, and the rest is stored as the backup."""
+        plan, status, reason = choice
+        self.backup = plan[1:]
+        self._usual.applied(problem, plan[0], by)
+        controls = problem.controls(plan)
+        outcome = controls[0], status, reason, controls[1:], problem.clearance
         if self._latest is None:
-            return Decision(controls[0], status, reason, controls[1:], scene.clearance)
-        _, first, draws = self._latest
+            return Decision(*outcome)
+        _, command, draws = self._latest
         # Before an override the verifier has turned down every draw that looked safe.
         safe = (draws.costs < 0) & (status in ("pass", "limited", "detour"))
 
         def rollouts(limit: int | None) -> Rollouts:
             samples, particles = draws.samples[:limit], draws.particles
-            paths = scene.paths(first, samples), scene.paths(first, particles)
-            return Rollouts(paths[0], safe[:limit], paths[1], scene.path(plan))
+            paths = problem.paths(command, samples), problem.paths(command, particles)
+            return Rollouts(paths[0], safe[:limit], paths[1], problem.path(plan))
 
-        found = int(np.count_nonzero(safe))
-        return Decision(
-            controls[0],
-            status,
-            reason,
-            controls[1:],
-            scene.clearance,
-            found,
-            self._epsilon,
-            rollouts,
-        )
+        return Decision(*outcome, int(np.count_nonzero(safe)), self._epsilon, rollouts)
 
 
 def _intervention(model: Robot | System, name: str | None) -> str:

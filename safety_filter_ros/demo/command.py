@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from safety_filter_ros.core.decision import OVERRIDES
-from safety_filter_ros.demo import in_process, scene
+from safety_filter_ros.demo import in_process
 from safety_filter_ros.demo.recording import Recording, Setup
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.processes import call_isolated, missing_ros
-from safety_filter_ros.resources import config_folder
-from safety_filter_ros.runtime.parameter_files import own_parameters, preset_names, preset_path
+from safety_filter_ros.runtime.configuration.files import own_parameters, preset_names, preset_path
 from safety_filter_ros.runtime.settings import PARAMETERS, Settings
+from safety_filter_ros.sim.loop import parameters
+from safety_filter_ros.support.processes import call_isolated, missing_ros
+from safety_filter_ros.support.resources import config_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,9 +35,8 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     )
     # Built here in either case, so that bad input is refused before any node starts.
     settings = Settings.from_parameters(_parameters(setup, "safety_filter"))
-    world = {"world": args.world}
-    sim = scene.simulator(scene.complete(_parameters(setup, "simulator") | world, scene.SIMULATOR))
-    planner = scene.planner(scene.complete(_parameters(setup, "planner") | world, scene.PLANNER))
+    sim = parameters.simulator(_values(setup, "simulator", parameters.SIMULATOR))
+    planner = parameters.planner(_values(setup, "planner", parameters.PLANNER))
     if sim.world.goal is None:
         raise InputError(f"{args.world}: has no goal; name it as 'map' in a world file with one")
     args.out.mkdir(parents=True, exist_ok=True)
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         print(f"{missing} is not installed, so the same loop runs in one process, without ROS.")
     print("Starting. The first run compiles the kernels, which takes a minute or so.", flush=True)
     if over_dds:
-        recording = call_isolated("safety_filter_ros.ros.demo_run", "record", setup)
+        recording = call_isolated("safety_filter_ros.demo.over_dds", "record", setup)
     else:
         recording = in_process.record(sim, planner, settings, setup.filtered)
 
@@ -69,9 +69,13 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     return result
 
 
+def _values(setup: Setup, node: str, defaults: dict[str, Any]) -> dict[str, Any]:
+    return parameters.complete(_parameters(setup, node) | {"world": setup.world}, defaults)
+
+
 def _parameters(setup: Setup, node: str) -> dict[str, Any]:
     merged: dict[str, Any] = {}
-    known = PARAMETERS if node == "safety_filter" else scene.KNOWN
+    known = PARAMETERS if node == "safety_filter" else parameters.KNOWN
     for path in setup.files:
         merged |= own_parameters(path, node, known, required=False)
     return merged

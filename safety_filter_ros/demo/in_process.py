@@ -1,10 +1,10 @@
 """The demo's loop without ROS: the nodes' own parts, called in turn."""
 
-from safety_filter_ros.bench.episode import Supervised
 from safety_filter_ros.demo.recording import Moment, Recording, Referee
 from safety_filter_ros.runtime.layers import tick_layers
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.sim import GoalSeeker, Simulator
+from safety_filter_ros.sim.loop.guards import Supervised
 
 
 def record(sim: Simulator, planner: GoalSeeker, settings: Settings, filtered: bool) -> Recording:

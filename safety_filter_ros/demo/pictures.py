@@ -13,7 +13,7 @@ from PIL import Image
 from safety_filter_ros.demo.recording import Recording
 from safety_filter_ros.runtime.layers import STYLES, Layers, footprint, trail_layers
 from safety_filter_ros.sim import Simulator
-from safety_filter_ros.sim.drawing import draw_world
+from safety_filter_ros.sim.worlds.drawing import draw_world
 
 _MAX_FRAMES = 150
 _POINTS_PER_METRE = 70.0  # turns a layer's width into a line's

@@ -1,8 +1,8 @@
 """A car-like base, commanded by Twist as Nav2 does. The origin is the rear axle's centre."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from safety_filter_ros.checks import number
 from safety_filter_ros.models.arithmetic import (
     TINY,
     Triple,
@@ -14,8 +14,7 @@ from safety_filter_ros.models.arithmetic import (
     slowed,
     where,
 )
-from safety_filter_ros.models.footprint import Footprint
-from safety_filter_ros.models.robot import Robot, scaled_within
+from safety_filter_ros.models.base import Base
 
 
 class CarLaw(NamedTuple):
@@ -56,9 +55,9 @@ class CarLaw(NamedTuple):
         overshoot = self.max_decel * self.dt**2 if before[0] * after[0] < 0 else 0.0
         return (length * (length * curvature + arm * abs(after[2] - before[2])) + overshoot) / 4
 
-    def manoeuvre(self, motion: Triple, wish: Triple, time_left: float) -> Triple:
-        speed = motion[0] * slowed(abs(motion[0]), wish[0], self.max_decel, self.dt, time_left)
-        turn = speed * wish[1] * abs(wish[1]) * self.max_curvature
+    def manoeuvre(self, motion: Triple, action: Triple, time_left: float) -> Triple:
+        speed = motion[0] * slowed(abs(motion[0]), action[0], self.max_decel, self.dt, time_left)
+        turn = speed * action[1] * abs(action[1]) * self.max_curvature
         return speed, 0.0, clip(turn, -self.max_turn_rate, self.max_turn_rate)
 
     def stop(self, motion: Triple, effort: float) -> Triple:
@@ -69,7 +68,8 @@ class CarLaw(NamedTuple):
         return abs(motion[0])
 
 
-class Car(Robot):
+@dataclass(eq=False, kw_only=True)
+class Car(Base):
     """State (x, y, theta, v, curvature), control (v, omega).
 
     The wheels turn towards the curvature omega / v, and straighten when v is 0.
@@ -77,50 +77,24 @@ class Car(Robot):
 
     motion_slots = command_slots = (0, 2)
     turns_on_the_spot = False
-    law: CarLaw
-
-    def __init__(
-        self,
-        dt: float = 0.05,
-        *,
-        max_speed: float = 2.0,
-        max_reverse_speed: float = 0.5,
-        max_turn_rate: float = 3.0,
-        max_accel: float = 2.0,
-        max_decel: float = 2.0,
-        min_turning_radius: float = 0.75,
-        wheelbase: float = 0.33,
-        max_steering_rate: float = 3.2,
-        deadband: float = 0.0,
-        radius: float = 0.3,
-        footprint: Any = None,
-    ) -> None:
-        law = CarLaw(
-            number("dt", dt),
-            number("max_speed", max_speed),
-            number("max_reverse_speed", max_reverse_speed, zero=True),
-            number("max_turn_rate", max_turn_rate),
-            number("max_accel", max_accel),
-            number("max_decel", max_decel),
-            1 / number("min_turning_radius", min_turning_radius),
-            number("wheelbase", wheelbase),
-            number("max_steering_rate", max_steering_rate),
-            number("deadband", deadband, zero=True, below=max_speed),
-        )
-        super().__init__(law, Footprint(radius, footprint))
+    law_type = CarLaw
+    law: CarLaw = field(init=False, repr=False)
+    max_speed: float = 2.0
+    max_turn_rate: float = 3.0
+    max_accel: float = 2.0
+    max_decel: float = 2.0
+    min_turning_radius: float = 0.75
+    wheelbase: float = 0.33
+    max_steering_rate: float = 3.2
+    radius: float = 0.3
 
     @property
-    def stopping_time(self) -> float:
-        return max(self.law.max_speed, self.law.max_reverse_speed) / self.law.max_decel
+    def max_curvature(self) -> float:
+        return 1 / self._checked("min_turning_radius")
 
     def bound(self, command: Triple) -> Triple:
-        law = self.law
-        sharpest = abs(command[0]) * law.max_curvature
-        return scaled_within(
-            (command[0], 0.0, clip(command[2], -sharpest, sharpest)),
-            (-law.max_reverse_speed, 0.0, -law.max_turn_rate),
-            (law.max_speed, 0.0, law.max_turn_rate),
-        )
+        sharpest = abs(command[0]) * self.law.max_curvature
+        return super().bound((command[0], 0.0, clip(command[2], -sharpest, sharpest)))
 
     def window(self, motion: Triple) -> tuple[Triple, Triple]:
         law, top = self.law, self.law.max_speed

@@ -2,16 +2,26 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from safety_filter_ros import checks
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.jit import compiled, inlined
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.support import checks
+from safety_filter_ros.support.jit import compiled, inlined
 
 MAX_VERTICES = 128
 PROBE_ERROR = 0.02  # metres either way
+
+
+class Outline(NamedTuple):
+    """A `Footprint`, as compiled code takes it."""
+
+    vertices: np.ndarray  # empty for a circle
+    radius: float
+    outer_radius: float
+    arm: float
 
 
 class Footprint:
@@ -29,6 +39,7 @@ class Footprint:
             self.outer_radius = self.half_width = self.radius
         # How far a turn of one radian sweeps the outline. A circle covers no new ground.
         self.arm = self.outer_radius if len(self.vertices) else 0.0
+        self.shape = Outline(self.vertices, self.radius, self.outer_radius, self.arm)
 
     def outline(self) -> np.ndarray:
         if len(self.vertices):
@@ -125,3 +136,15 @@ def _distances(vertices: np.ndarray, radius: float, points: np.ndarray) -> np.nd
     for index in range(len(points)):
         result[index] = point_distance(vertices, radius, points[index, 0], points[index, 1])
     return result
+
+
+@inlined
+def covers(body: Outline, x: float, y: float) -> bool:
+    return point_distance(body.vertices, body.radius, x, y) <= 0
+
+
+@inlined
+def distance_from(body: Outline, pose: Triple, x: float, y: float) -> float:
+    """`point_distance` for a body at `pose`."""
+    dx, dy, cos, sin = x - pose[0], y - pose[1], math.cos(pose[2]), math.sin(pose[2])
+    return point_distance(body.vertices, body.radius, cos * dx + sin * dy, cos * dy - sin * dx)

@@ -14,11 +14,11 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from safety_filter_ros import checks
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.jit import inline_method
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.footprint import Footprint
+from safety_filter_ros.support import checks
+from safety_filter_ros.support.jit import inline_method
 
 REST = (0.0, 0.0, 0.0)
 MAX_TURN_PER_STEP = 1.0  # radians; the series in `arithmetic` hold this far
@@ -46,7 +46,7 @@ class Law(Protocol):
     def stray(self, before: Triple, after: Triple, arm: float) -> float:
         """How far a point `arm` from the origin strays from the step's chord, turning aside."""
 
-    def manoeuvre(self, motion: Triple, wish: Triple, time_left: float) -> Triple:
+    def manoeuvre(self, motion: Triple, action: Triple, time_left: float) -> Triple:
         """The command for (throttle, steer, side) in [-1, 1] that can still rest in time."""
 
     def stop(self, motion: Triple, effort: float) -> Triple:
@@ -136,6 +136,12 @@ def compose(pose: Triple, step: Triple) -> Triple:
         pose[1] + sin * step[0] + cos * step[1],
         pose[2] + step[2],
     )
+
+
+def placed(points: np.ndarray, pose: Triple) -> np.ndarray:
+    """`points` (..., 2), which are given in the frame of `pose`."""
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    return points @ np.array([[cos, sin], [-sin, cos]]) + pose[:2]
 
 
 def scaled_within(command: Triple, low: Triple, high: Triple) -> Triple:

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.checks import number
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.arithmetic import TINY, Triple, clip, least, most, stepped
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import Robot
+from safety_filter_ros.support.checks import number
 
 
 class UnicycleLaw(NamedTuple):
@@ -27,10 +27,10 @@ class UnicycleLaw(NamedTuple):
     def stray(self, before: Triple, after: Triple, arm: float) -> float:
         return 0.0
 
-    def manoeuvre(self, motion: Triple, wish: Triple, time_left: float) -> Triple:
+    def manoeuvre(self, motion: Triple, action: Triple, time_left: float) -> Triple:
         fastest = motion[0] * (-1 / self.dt) + self.max_decel * time_left / self.dt
-        accel = most(least(wish[0] * self.max_accel, fastest), -self.max_decel)
-        return accel, 0.0, wish[1] * self.max_turn_rate
+        accel = most(least(action[0] * self.max_accel, fastest), -self.max_decel)
+        return accel, 0.0, action[1] * self.max_turn_rate
 
     def stop(self, motion: Triple, effort: float) -> Triple:
         accel = most(0.0 - motion[0] / self.dt, -effort * self.max_decel)

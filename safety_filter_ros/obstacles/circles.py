@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from safety_filter_ros import checks
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.obstacles.columns import GROWTH, PAD, RADIUS, XY
+from safety_filter_ros.support import checks
 
 
 @dataclass
@@ -15,7 +16,13 @@ class Obstacles:
 
     discs: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))  # x, y, radius, pad
     moving: np.ndarray = field(default_factory=lambda: np.empty((0, 6)))  # x, y, r, vx, vy, growth
-    unseen: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))  # x, y, pad
+    unseen: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))  # x, y, radius
+
+    def as_measured(self) -> "Obstacles":
+        """Without what is only feared: pads, growth and unseen space."""
+        discs, moving = self.discs.copy(), self.moving.copy()
+        discs[:, PAD] = moving[:, GROWTH] = 0.0
+        return Obstacles(discs, moving)
 
 
 class Circles(Obstacles):
@@ -35,11 +42,11 @@ class Circles(Obstacles):
         if (radii < 0).any():
             raise InputError("radii must not be negative")
         discs = np.zeros((len(centers), 4))
-        discs[:, :2], discs[:, 2] = centers, radii
+        discs[:, XY], discs[:, RADIUS] = centers, radii
         super().__init__(discs)
         if velocities is not None:
             velocities = checks.pairs("velocities", velocities)
             if velocities.shape != centers.shape:
                 raise InputError(f"velocities has {len(velocities)} rows, not {len(centers)}")
-            rows = np.column_stack([discs[:, :3], velocities, np.full(len(discs), growth)])
+            rows = np.column_stack([discs[:, :PAD], velocities, np.full(len(discs), growth)])
             self.moving = rows[velocities.any(axis=1)]

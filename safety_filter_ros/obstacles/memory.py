@@ -1,14 +1,13 @@
 """One sensor's obstacle points, each kept until that sensor sees that it is gone."""
 
-import math
-
 import numpy as np
 
-from safety_filter_ros.jit import compiled, inlined
-from safety_filter_ros.models.footprint import Footprint, point_distance
+from safety_filter_ros.models.footprint import Footprint, Outline, distance_from
+from safety_filter_ros.obstacles.columns import PAD, X, Y
 from safety_filter_ros.obstacles.readings import Pose
+from safety_filter_ros.support.jit import compiled, inlined
 
-X, Y, Z, SEEN_AT, ODOMETER, MISSES, COLUMNS = range(7)
+Z, SEEN_AT, ODOMETER, MISSES, COLUMNS = range(2, 7)  # a point's columns after X and Y
 SAME_SURFACE = 0.05  # metres of range; a return this near replaces a remembered point
 MOST_DRIFT = 0.1
 MAX_REMEMBERED = 200_000
@@ -21,9 +20,6 @@ class Memory:
         self.hold_time, self._drift = hold_time, drift
         self.points = np.empty((0, COLUMNS))  # newest first
 
-    def clear(self) -> None:
-        self.points = self.points[:0]
-
     def drop_inside(self, body: Footprint, pose: Pose) -> None:
         """Only drift puts a point inside the robot, where no sensor could ever clear it."""
         inside = self.near(body, pose, 0.0)
@@ -32,7 +28,7 @@ class Memory:
 
     def near(self, body: Footprint, pose: Pose, gap: float) -> np.ndarray:
         """Which points are within `gap` of the body."""
-        return _near(self.points, body.vertices, body.radius, body.outer_radius, pose, gap)
+        return _near(self.points, body.shape, pose, gap)
 
     def discs(self, odometer: float) -> np.ndarray:
         return _discs(self.points, odometer, self._drift, self.pad)
@@ -50,20 +46,16 @@ def _discs(points: np.ndarray, odometer: float, drift: float, pad: float) -> np.
     discs = np.zeros((len(points), 4))
     for index in range(len(points)):
         driven = odometer - points[index, ODOMETER]
-        discs[index, 0], discs[index, 1] = points[index, X], points[index, Y]
-        discs[index, 3] = pad + min(drift * driven, MOST_DRIFT)
+        discs[index, X], discs[index, Y] = points[index, X], points[index, Y]
+        discs[index, PAD] = pad + min(drift * driven, MOST_DRIFT)
     return discs
 
 
 @compiled
-def _near(
-    points: np.ndarray, vertices: np.ndarray, radius: float, outer: float, pose: Pose, gap: float
-) -> np.ndarray:
-    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+def _near(points: np.ndarray, body: Outline, pose: Pose, gap: float) -> np.ndarray:
     near = np.zeros(len(points), np.bool_)
     for index in range(len(points)):
-        dx, dy = points[index, X] - pose[0], points[index, Y] - pose[1]
-        if dx * dx + dy * dy <= (outer + gap) ** 2:
-            x, y = cos * dx + sin * dy, cos * dy - sin * dx
-            near[index] = point_distance(vertices, radius, x, y) <= gap
+        x, y = points[index, X], points[index, Y]
+        if (x - pose[0]) ** 2 + (y - pose[1]) ** 2 <= (body.outer_radius + gap) ** 2:
+            near[index] = distance_from(body, pose, x, y) <= gap
     return near

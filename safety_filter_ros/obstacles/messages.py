@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.obstacles.frames import frame_name
 from safety_filter_ros.obstacles.readings import (
     MAX_BEAMS,
     MAX_CLOUD_POINTS,
@@ -23,6 +22,7 @@ from safety_filter_ros.obstacles.readings import (
     Scan,
     Transform,
     Twist,
+    frame_name,
 )
 
 MIN_RESOLUTION, MAX_RESOLUTION = 0.001, 10.0  # m, a map cell's side
@@ -116,6 +116,11 @@ def to_odometry(message: Any) -> Odometry:
         raise InputError("odometry has an orientation of all zeros")
     child = frame_name(message.child_frame_id)
     return Odometry(_stamp(message), _frame(message), child, _planar(pose), to_twist(message.twist))
+
+
+def to_pose(message: Any) -> tuple[float, Pose]:
+    """From geometry_msgs/PoseStamped, with its stamp."""
+    return _stamp(message), _planar(message.pose)
 
 
 def to_twist(message: Any) -> Twist:

@@ -12,6 +12,11 @@ MAX_CLOUD_POINTS = 4_000_000
 MAX_MAP_CELLS = 100_000_000
 
 
+def frame_name(name: str) -> str:
+    """The name without the leading slash that ROS 1 drivers give it."""
+    return name.lstrip("/")
+
+
 @dataclass(frozen=True)
 class Scan:
     stamp: float

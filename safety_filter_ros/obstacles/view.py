@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.jit import compiled, inlined
+from safety_filter_ros.support.jit import compiled, inlined
 
 BRIDGED_GAP = math.radians(4)  # of invalid beams, such as dropouts or a thin post
 

@@ -11,15 +11,14 @@ from safety_filter_ros.replay.picture import draw, longest
 from safety_filter_ros.replay.playback import play
 from safety_filter_ros.replay.record import Record
 from safety_filter_ros.replay.survey import Choices, Survey, survey
-from safety_filter_ros.runtime.parameter_files import chosen_parameters, preset_names
+from safety_filter_ros.runtime.configuration.files import add_robot_arguments, chosen_parameters
 from safety_filter_ros.runtime.settings import Settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("bag", type=Path, metavar="BAG", help="a .bag, .db3 or .mcap file, or a bag's folder")
-    add("--preset", metavar="NAME", help=f"the robot: {', '.join(preset_names())}")
-    add("--params-file", type=Path, metavar="FILE", help="ROS 2 parameters, on top of the preset")
+    add_robot_arguments(parser)
     add("--sensor", action="append", metavar="TOPIC", help="an obstacle source; may be repeated")
     add("--cmd-vel", metavar="TOPIC", help="the command topic, if the bag has several")
     add = parser.add_mutually_exclusive_group().add_argument

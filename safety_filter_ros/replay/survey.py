@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.obstacles.frames import FrameBuffer, FrameError
 from safety_filter_ros.obstacles.readings import Transform
 from safety_filter_ros.replay import motion
 from safety_filter_ros.replay.bag import Bag
 from safety_filter_ros.replay.motion import Motion, is_static
+from safety_filter_ros.runtime.estimation.frames import FrameBuffer, FrameError
 
 # A kind of source -> its parameter. Left to itself, replay takes the first kind that a bag has.
 _SENSORS = {"scan": "scan_topics", "cloud": "cloud_topics", "range": "range_topics"}

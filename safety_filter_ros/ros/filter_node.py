@@ -15,13 +15,13 @@ from std_srvs.srv import SetBool
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Twist
-from safety_filter_ros.ros import process
+from safety_filter_ros.ros.display.status import Status
+from safety_filter_ros.ros.display.view import View
+from safety_filter_ros.ros.graph.wiring import STOP, Wiring
 from safety_filter_ros.ros.pacing import Pacer
-from safety_filter_ros.ros.parameters import declare, typed
-from safety_filter_ros.ros.status import Status
-from safety_filter_ros.ros.view import View
-from safety_filter_ros.ros.warming import Warming
-from safety_filter_ros.ros.wiring import STOP, Wiring
+from safety_filter_ros.ros.startup import process
+from safety_filter_ros.ros.startup.parameters import declare, typed
+from safety_filter_ros.ros.startup.warming import Warming
 from safety_filter_ros.runtime.settings import PARAMETERS, Settings
 
 if TYPE_CHECKING:

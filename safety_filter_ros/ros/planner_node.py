@@ -8,21 +8,21 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
-from safety_filter_ros.checks import vector
-from safety_filter_ros.demo import scene
 from safety_filter_ros.obstacles import readings
-from safety_filter_ros.obstacles.frames import frame_name
 from safety_filter_ros.obstacles.messages import to_odometry
-from safety_filter_ros.ros import process
-from safety_filter_ros.ros.outgoing import twist_message
-from safety_filter_ros.ros.parameters import declare_fixed
+from safety_filter_ros.obstacles.readings import frame_name
+from safety_filter_ros.ros.graph.outgoing import twist_message
+from safety_filter_ros.ros.startup import process
+from safety_filter_ros.ros.startup.parameters import declare_fixed
+from safety_filter_ros.sim.loop import parameters
+from safety_filter_ros.support.checks import vector
 
 
 class PlannerNode(Node):
     def start(self, given: dict[str, Any]) -> None:
-        values = scene.complete(given, scene.PLANNER)
+        values = parameters.complete(given, parameters.PLANNER)
         declare_fixed(self, values)
-        self._seeker = scene.planner(values)
+        self._seeker = parameters.planner(values)
         self._seeker((1e3, 1e3, 0.0), (0.0, 0.0, 0.0))  # compiles
         self._odometry: readings.Odometry | None = None
         self._commands = self.create_publisher(Twist, "cmd_vel", 1)
@@ -48,7 +48,7 @@ class PlannerNode(Node):
 
 
 def main() -> int:
-    return process.run("planner", PlannerNode, scene.KNOWN)
+    return process.run("planner", PlannerNode, parameters.KNOWN)
 
 
 if __name__ == "__main__":

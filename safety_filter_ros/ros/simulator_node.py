@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock as ClockMessage
-from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header, UInt32
-from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from safety_filter_ros.demo import scene
 from safety_filter_ros.obstacles.messages import to_command
-from safety_filter_ros.ros import markers, outgoing, process
-from safety_filter_ros.ros.commands import command_types
-from safety_filter_ros.ros.markers import Color, Marker
-from safety_filter_ros.ros.parameters import declare_fixed
-from safety_filter_ros.ros.topics import LATCHED, POSE_HISTORY, Inlet
+from safety_filter_ros.ros.display import markers
+from safety_filter_ros.ros.display.markers import Color, Marker
+from safety_filter_ros.ros.graph import outgoing
+from safety_filter_ros.ros.graph.commands import command_types
+from safety_filter_ros.ros.graph.outgoing import LATCHED, POSE_HISTORY, RobotTopics
+from safety_filter_ros.ros.graph.topics import Inlet
+from safety_filter_ros.ros.startup import process
+from safety_filter_ros.ros.startup.parameters import declare_fixed
 from safety_filter_ros.runtime.layers import footprint
 from safety_filter_ros.sim import Simulator, World
+from safety_filter_ros.sim.loop import parameters
 
 _LONGEST_STEP = 0.25  # s; after a longer stall the world skips the time
 _GREY, _PURPLE = (0.45, 0.45, 0.45, 1.0), (0.5, 0.0, 0.5, 0.6)
@@ -32,16 +32,14 @@ _SKIN, _RED = (0.85, 0.65, 0.4, 0.8), (1.0, 0.0, 0.0, 1.0)
 
 class SimulatorNode(Node):
     def start(self, given: dict[str, Any]) -> None:
-        values = scene.complete(given, scene.SIMULATOR)
+        values = parameters.complete(given, parameters.SIMULATOR)
         declare_fixed(self, values)
-        rehearsal = scene.simulator(values)  # compiles, so that the first real step is on time
+        rehearsal = parameters.simulator(values)  # compiles, so that the first real step is on time
         rehearsal.step(0.1)
         rehearsal.scan()
-        self._sim = sim = scene.simulator(values)
+        self._sim = sim = parameters.simulator(values)
 
-        self._odometry = self.create_publisher(Odometry, "odom", 10)
-        self._scan = self.create_publisher(LaserScan, "scan", 10)
-        self._tf = self.create_publisher(TFMessage, "/tf", 100)
+        self._robot = RobotTopics(self, sim.base_frame, sim.lidar.frame, sim.lidar.mount)
         self._pose = self.create_publisher(PoseStamped, "~/pose", POSE_HISTORY)
         self._contacts = self.create_publisher(UInt32, "~/contacts", LATCHED)
         self._actors = self.create_publisher(MarkerArray, "~/actors", 1)
@@ -59,12 +57,6 @@ class SimulatorNode(Node):
 
         self._stepped = time.monotonic()
         self._stamp = self.get_clock().now().to_msg()
-        mount = outgoing.transform_message(
-            sim.base_frame, sim.lidar.frame, sim.lidar.mount, self._stamp
-        )
-        self.create_publisher(TFMessage, "/tf_static", LATCHED).publish(
-            TFMessage(transforms=[mount])
-        )
         self.create_publisher(MarkerArray, "~/world", LATCHED).publish(
             markers.serialize(_world_markers(sim.world), sim.odom_frame)
         )
@@ -96,18 +88,13 @@ class SimulatorNode(Node):
     def _publish_motion(self) -> None:
         self._advance()
         odometry, stamp = self._sim.odometry(), self._stamp
-        self._odometry.publish(outgoing.odometry_message(odometry, stamp))
-        edge = outgoing.transform_message(
-            odometry.frame, odometry.child_frame, odometry.pose, stamp
-        )
-        self._tf.publish(TFMessage(transforms=[edge]))
+        self._robot.odometry(odometry, stamp)
         header = Header(stamp=stamp, frame_id=odometry.frame)
         self._pose.publish(PoseStamped(header=header, pose=outgoing.pose_message(self._sim.pose)))
 
     def _publish_scan(self) -> None:
         self._advance()
-        if (scan := self._sim.scan()) is not None:
-            self._scan.publish(outgoing.scan_message(scan, self._stamp))
+        self._robot.scan(self._sim.scan(), self._stamp)
 
     def _publish_actors(self) -> None:
         if self._actors.get_subscription_count():
@@ -144,7 +131,7 @@ def _posts(name: str, circles: np.ndarray, color: Color, height: float) -> list[
 
 
 def main() -> int:
-    return process.run("simulator", SimulatorNode, scene.KNOWN)
+    return process.run("simulator", SimulatorNode, parameters.KNOWN)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from safety_filter_ros.obstacles.columns import RADIUS, VX, X
 from safety_filter_ros.obstacles.readings import Pose
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def trail_layers(positions: np.ndarray, intervened: np.ndarray) -> Layers:
 def footprint(outline: np.ndarray, pose: Pose) -> np.ndarray:
     """The outline, and a line from its origin that shows the heading."""
     cos, sin = np.cos(pose[2]), np.sin(pose[2])
-    heading = [[0.0, 0.0], [outline[:, 0].max(), 0.0]]
+    heading = [[0.0, 0.0], [outline[:, X].max(), 0.0]]
     body = np.vstack([lines(np.vstack([outline, outline[:1]])), heading])
     return body @ np.array([[cos, sin], [-sin, cos]]) + pose[:2]
 
@@ -75,7 +76,7 @@ def lines(paths: np.ndarray) -> np.ndarray:
 
 
 def _tracks(tracks: np.ndarray) -> np.ndarray:
-    centers, radii, velocities = tracks[:, None, :2], tracks[:, None, 2:3], tracks[:, None, 3:]
+    centers, radii, velocities = np.split(tracks[:, None], [RADIUS, VX], axis=2)
     angles = np.linspace(0.0, 2 * np.pi, 17)
     rings = centers + radii * np.column_stack([np.cos(angles), np.sin(angles)])
     ahead = np.concatenate([centers, centers + _TRACK_LEAD * velocities], axis=1)

@@ -7,26 +7,25 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.robot import placed
+from safety_filter_ros.obstacles import readings
 from safety_filter_ros.obstacles.circles import Obstacles
-from safety_filter_ros.obstacles.clouds import CloudMemory
-from safety_filter_ros.obstacles.frames import FrameError
-from safety_filter_ros.obstacles.grid import GridObstacles
-from safety_filter_ros.obstacles.readings import (
-    MAX_BEAMS,
-    MAX_CLOUD_POINTS,
-    Cloud,
-    Grid,
-    Pose,
-    Range,
-    Reading,
-    Scan,
+from safety_filter_ros.obstacles.columns import GROWTH, RADIUS, XY
+from safety_filter_ros.obstacles.readings import Cloud, Grid, Pose, Range, Reading, Scan
+from safety_filter_ros.obstacles.seen import METRES_PER_SECOND, SeenSpace
+from safety_filter_ros.obstacles.sensors.clouds import CloudMemory
+from safety_filter_ros.obstacles.sensors.grid import GridObstacles
+from safety_filter_ros.obstacles.sensors.scans import (
+    ScanMemory,
+    is_level,
+    range_as_scan,
+    scan_as_cloud,
 )
-from safety_filter_ros.obstacles.scans import ScanMemory, is_level, range_as_scan, scan_as_cloud
-from safety_filter_ros.obstacles.seen import WEAR_PER_SECOND, SeenSpace
-from safety_filter_ros.obstacles.tracking import Tracker
-from safety_filter_ros.runtime.locator import Locator
+from safety_filter_ros.obstacles.tracking.tracker import Tracker
+from safety_filter_ros.runtime.estimation.frames import FrameError
+from safety_filter_ros.runtime.estimation.locator import Locator
+from safety_filter_ros.runtime.estimation.stamps import staleness, trusted_stamp
 from safety_filter_ros.runtime.settings import Settings
-from safety_filter_ros.runtime.stamps import staleness, trusted_stamp
 
 WAITING_READINGS = 16  # a source, for a transform that comes late
 LEAST_RANGE = 5.0  # m within which obstacles are kept; a way round them needs this much
@@ -116,7 +115,7 @@ class Perception:
                 problems.append(f"{topic}: {error}")
         obstacles = Obstacles(np.concatenate(parts), self._moving(now))
         if self.seen is not None:
-            obstacles.unseen = self.seen.frontier(pose, self._wear(now))
+            obstacles.unseen = self.seen.frontier(pose, self._mileage(now))
         return obstacles, problems
 
     def _moving(self, now: float) -> np.ndarray:
@@ -124,8 +123,8 @@ class Perception:
         trackers = [source.tracker for source in self._sources.values() if source.tracker]
         tracks = np.concatenate([np.empty((0, 5)), *(t.tracks(now + latency) for t in trackers)])
         moving = np.full((len(tracks), 6), doubt)
-        moving[:, :5] = tracks
-        moving[:, 2] += doubt * latency
+        moving[:, :GROWTH] = tracks
+        moving[:, RADIUS] += doubt * latency
         return moving
 
     def _map_discs(self, pose: Pose) -> np.ndarray:
@@ -133,10 +132,8 @@ class Perception:
             raise InputError(self._map_rejected or "no map yet")
         robot_in_map = self._locator.pose_in(self._map.grid.frame, pose)
         points, pad = self._map.near(*robot_in_map[:2], self._range)
-        turn = pose[2] - robot_in_map[2]
-        cos, sin = math.cos(turn), math.sin(turn)
         discs = np.full((len(points), 4), (0.0, 0.0, 0.0, pad))
-        discs[:, :2] = (points - robot_in_map[:2]) @ np.array([[cos, sin], [-sin, cos]]) + pose[:2]
+        discs[:, XY] = placed(points - robot_in_map[:2], (*pose[:2], pose[2] - robot_in_map[2]))
         return discs
 
     def _place_waiting(self, source: Source, now: float) -> None:
@@ -179,19 +176,19 @@ class Perception:
             view = source.clouds.add(cloud, *where)
             source.clouds.drop_inside(self._body, pose)
         if self.seen is not None:
-            self.seen.add(view, pose, self._wear(reading.stamp))
+            self.seen.add(view, pose, self._mileage(reading.stamp))
 
-    def _wear(self, time: float) -> float:
-        return self._locator.estimator.odometer + WEAR_PER_SECOND * time
+    def _mileage(self, time: float) -> float:
+        return self._locator.estimator.odometer + METRES_PER_SECOND * time
 
 
 def _check(reading: Scan | Cloud) -> None:
     if isinstance(reading, Cloud):
-        if len(reading.points) > MAX_CLOUD_POINTS:
-            raise InputError(f"{len(reading.points)} points, over the limit of {MAX_CLOUD_POINTS}")
+        if (count := len(reading.points)) > readings.MAX_CLOUD_POINTS:
+            raise InputError(f"{count} points, over the limit of {readings.MAX_CLOUD_POINTS}")
         return
-    if not 0 < len(reading.ranges) <= MAX_BEAMS:
-        raise InputError(f"{len(reading.ranges)} beams; it must have 1 to {MAX_BEAMS}")
+    if not 0 < len(reading.ranges) <= readings.MAX_BEAMS:
+        raise InputError(f"{len(reading.ranges)} beams; it must have 1 to {readings.MAX_BEAMS}")
     if not math.isfinite(reading.angle_min + reading.angle_increment):
         raise InputError("its angles are not finite")
     if not 0 <= reading.range_min <= reading.range_max > 0 or math.isinf(reading.range_min):

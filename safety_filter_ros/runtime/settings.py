@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, fields
 from functools import reduce
 from typing import Any
 
+from safety_filter_ros.core.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
-from safety_filter_ros.runtime.parameters import Parameter, unknown_parameter
+from safety_filter_ros.runtime.configuration.declarations import Parameter, unknown_parameter
 
 MESSAGE_TYPES = ("auto", "twist", "twist_stamped", "ackermann")
 

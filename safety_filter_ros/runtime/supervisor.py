@@ -8,22 +8,26 @@ import numpy as np
 import torch
 
 from safety_filter_ros.core.decision import Decision
-from safety_filter_ros.core.margins import surroundings
+from safety_filter_ros.core.interventions.creep import step_or_creep
+from safety_filter_ros.core.interventions.halt import Halt
+from safety_filter_ros.core.robot_problem import RobotProblem
+from safety_filter_ros.core.sampling.devices import log
+from safety_filter_ros.core.verify.margins import surroundings
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import REST
 from safety_filter_ros.obstacles.circles import Obstacles
-from safety_filter_ros.obstacles.frames import FrameError
+from safety_filter_ros.obstacles.columns import GROWTH, XY
 from safety_filter_ros.obstacles.readings import Odometry, Reading, Transform, Twist
-from safety_filter_ros.runtime.creeping import step_or_creep
-from safety_filter_ros.runtime.estimator import Estimator, Fix
-from safety_filter_ros.runtime.locator import Locator
+from safety_filter_ros.runtime import rehearsal
+from safety_filter_ros.runtime.configuration.assembly import build_filter, same_filter
+from safety_filter_ros.runtime.estimation.estimator import Estimator, Fix
+from safety_filter_ros.runtime.estimation.frames import FrameError
+from safety_filter_ros.runtime.estimation.locator import Locator
+from safety_filter_ros.runtime.estimation.stamps import staleness
 from safety_filter_ros.runtime.perception import Perception
 from safety_filter_ros.runtime.report import Report
-from safety_filter_ros.runtime.robot_filter import RobotFilter
 from safety_filter_ros.runtime.settings import PARAMETERS, Settings
-from safety_filter_ros.runtime.stamps import staleness
 from safety_filter_ros.runtime.stopping import fading, firmer
-from safety_filter_ros.runtime.warm_up import rehearse
 
 __all__ = ["Report", "Supervisor"]
 
@@ -37,7 +41,6 @@ class Situation(NamedTuple):
     """The world as it will be when this tick's command starts to act."""
 
     fix: Fix
-    state: np.ndarray
     obstacles: Obstacles
 
 
@@ -50,9 +53,9 @@ class Supervisor:
     def __init__(self, settings: Settings, real_time: bool = True) -> None:
         torch.set_num_threads(1)  # a tick's tensors are too small to share out
         self.settings, self._real_time = settings, real_time
-        self.filter = RobotFilter(settings)
-        self.footprint = self.filter.model.footprint
-        self._estimator = Estimator(self.filter.model, settings.robot.latency)
+        self.robot, self.filter = build_filter(settings)
+        self.footprint = self.robot.footprint
+        self._estimator = Estimator(self.robot, settings.robot.latency)
         self._locator = Locator(self._estimator, settings.base_frame)
         self._perception = Perception(settings, self._locator)
         self._output: Twist | None = None
@@ -64,12 +67,23 @@ class Supervisor:
     def warm_up(self) -> None:
         """Compile everything that a tick can need, so that no tick waits for it."""
         self.rehearse()
-        self.filter.warm_up()
+        rehearsal.exercise(self.robot, self.filter)
         self._warm = True
 
     def rehearse(self) -> None:
         """The slow part of `warm_up`. It touches no state, so another thread may run it."""
-        rehearse(lambda settings: Supervisor(settings, real_time=False), self.settings)
+        was_silent, log.disabled = log.disabled, True  # its device is not the real filter's
+        try:
+            double = Supervisor(self.settings.updated(rehearsal.PARAMETERS), real_time=False)
+        finally:
+            log.disabled = was_silent
+        rehearsal.exercise(double.robot, double.filter)
+        for odometry, scan, cloud in rehearsal.readings(self.footprint.outer_radius + 1.0):
+            double.odometry(odometry, now := odometry.stamp)
+            double.sense("scan", scan, now)
+            double.sense("cloud", cloud, now)
+            double.command((-0.1, 0.0, 0.1), now)
+            double.tick(now)
 
     def reset(self) -> None:
         """Drop all that is remembered, except static transforms and the map."""
@@ -89,13 +103,13 @@ class Supervisor:
                 raise InputError(f"{name} cannot change while running: {RESTART}")
         if settings.scans != self.settings.scans:
             raise InputError(f"obstacles.circles would switch `scan` on or off: {RESTART}")
-        if not self.filter.suits(settings):
-            renewed = RobotFilter(settings)
+        if not same_filter(settings, self.settings):
+            robot, renewed = build_filter(settings)
             if self._warm:
-                renewed.warm_up()
-            renewed.backup, self.filter = self.filter.backup, renewed
+                rehearsal.exercise(robot, renewed)
+            renewed.backup, self.robot, self.filter = self.filter.backup, robot, renewed
         self.settings = settings
-        self._estimator.robot, self._estimator.latency = self.filter.model, settings.robot.latency
+        self._estimator.robot, self._estimator.latency = self.robot, settings.robot.latency
         self._perception.configure(settings)
 
     def command(self, twist: Twist, now: float) -> None:
@@ -183,13 +197,12 @@ class Supervisor:
         )
         problems = [problem] if problem else []
         # Dead reckoning carries a stop through; after that there is nothing left to know.
-        blind_after = settings.odom_timeout + self.filter.horizon * self.filter.model.dt
+        blind_after = settings.odom_timeout + self.filter.horizon * self.robot.dt
         fix = self._estimator.at(now + settings.robot.latency)
         if fix is None or stamp is None or now - stamp > blind_after:
             return None, problems
         obstacles, more = self._perception.gather(fix.pose, now)
-        state = self.filter.model.join_state(fix.pose, fix.motion)
-        return Situation(fix, state, obstacles), problems + more
+        return Situation(fix, obstacles), problems + more
 
     def _idle(
         self, situation: Situation | None, silence: str, problems: list[str], now: float
@@ -214,7 +227,7 @@ class Supervisor:
         try:
             report = self._filtered(situation, self._command)
             seconds = time.perf_counter() - began
-            if not self._real_time or seconds <= self.filter.model.dt:
+            if not self._real_time or seconds <= self.robot.dt:
                 return report
             why = f"the tick overran: it took {seconds * 1e3:.0f} ms"
         except Exception as error:
@@ -224,36 +237,43 @@ class Supervisor:
 
     def _filtered(self, situation: Situation, command: Twist) -> Report:
         notes = []
-        if command[1] and not self.filter.model.moves_sideways:
+        if command[1] and not self.robot.moves_sideways:
             command = (command[0], 0.0, command[2])
             notes.append("linear.y was zeroed: this base cannot move sideways")
-        decision, slowed = step_or_creep(self.filter, self.settings, *situation, command)
+        problem, creep = self._problem(situation), self.settings.creep_speed
+        decision, slowed = step_or_creep(self.filter, problem, command, creep)
         if slowed:
             notes.append("creeping: no sensor has seen the space ahead")
         status = "limited" if notes and decision.status == "pass" else decision.status
         reason = "; ".join(filter(None, [decision.reason, *notes]))
         twist = self._twist(decision)
         if self._output is not None and decision.intervened:
-            twist = firmer(self.filter.model, situation.fix.motion, twist, self._output)
+            twist = firmer(self.robot, situation.fix.motion, twist, self._output)
         return Report(status, reason, twist, decision)
 
     def _halt(self, situation: Situation | None, why: str) -> Report:
-        previous, law = self._output, self.filter.model.law
+        previous, law = self._output, self.robot.law
         if situation is None or previous is None or previous == REST:
             return Report("fault", why, REST)
-        decision = self.filter.halt(situation.state, situation.obstacles, why)
+        halt = Halt(why, swerves=self.settings.intervention != "brake")
+        unheeded = np.zeros(len(self.robot.command_slots))
+        decision = self.filter.decide(self._problem(situation), unheeded, halt)
         step = 0.5 * (1 - self.settings.braking_reserve) * law.max_decel * law.dt
         twist = fading(self._twist(decision), previous, step)
         return Report(decision.status, decision.reason, twist, decision)
 
+    def _problem(self, situation: Situation) -> RobotProblem:
+        state = self.robot.join_state(situation.fix.pose, situation.fix.motion)
+        return self.filter.problem(state, situation.obstacles)
+
     def _twist(self, decision: Decision) -> Twist:
-        return self.filter.model.command_of(decision.control)
+        return self.robot.command_of(decision.control)
 
     def _describe_world(self, report: Report, situation: Situation, now: float) -> None:
         here, obstacles = self._estimator.at(now) or situation.fix, situation.obstacles
         report.pose = here.pose
         report.clearance = surroundings(self.footprint, here.pose, obstacles, 0.0, 0.0).clearance
-        report.points, report.tracks = obstacles.discs[:, :2], obstacles.moving[:, :5]
+        report.points, report.tracks = obstacles.discs[:, XY], obstacles.moving[:, :GROWTH]
 
     def _warnings(self, now: float) -> tuple[str, ...]:
         found = [text for text, since in self._notices.values() if now - since < WARNING_LASTS]

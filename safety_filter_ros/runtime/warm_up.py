@@ -1,45 +1,36 @@
-"""A made-up drive that calls every compiled function before the robot depends on it."""
+"""`safety-filter warm-up`: fills the cache of compiled code, for installs and container builds."""
 
-import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+import argparse
+import time
+from pathlib import Path
+from threading import Event
+from typing import Any
 
-import numpy as np
-
-from safety_filter_ros.core.devices import log
-from safety_filter_ros.obstacles.readings import Cloud, Odometry, Scan, Transform
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.runtime.configuration.files import add_robot_arguments, chosen_parameters
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.supervisor import Supervisor
+from safety_filter_ros.support import jit
 
-if TYPE_CHECKING:
-    from safety_filter_ros.runtime.supervisor import Supervisor
+add_arguments = add_robot_arguments
 
 
-def rehearse(build: Callable[[Settings], "Supervisor"], settings: Settings) -> None:
-    # Steering and the cloud code can be needed later: by a live change, or by a tilted scan.
-    sources = {
-        "scan_topics": ["scan"],
-        "cloud_topics": ["cloud"],
-        "range_topics": [],
-        "map_topic": "",
-    }
-    plain = {"device": "cpu", "intervention": "steer", "enabled": True, "base_frame": ""}
-    was_silent, log.disabled = log.disabled, True  # its device is not the real filter's
-    try:
-        understudy = build(settings.updated({**sources, **plain, "creep_speed": 0.1}))
-    finally:
-        log.disabled = was_silent
-    understudy.filter.warm_up()
-    understudy.transform(
-        Transform(0.0, "base", "laser", (0.0, 0.0, 0.1), (0.0, 0.0, 0.0, 1.0)), True
-    )
-    away = understudy.footprint.outer_radius + 1.0
-    # A cloud arrives packed, or as a strided view of its message.
-    padded = np.full((4, 4), away, np.float32)
-    clouds = [padded[:, :3], padded[:, :3].copy()]
-    for now, points in zip((1.0, 1.1), clouds, strict=True):
-        understudy.odometry(Odometry(now, "odom", "base", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)), now)
-        scan = Scan(now, "laser", -math.pi / 2, math.pi / 90, 0.01, 2 * away, np.full(91, away))
-        understudy.sense("scan", scan, now)
-        understudy.sense("cloud", Cloud(now, "laser", points), now)
-        understudy.command((-0.1, 0.0, 0.1), now)
-        understudy.tick(now)
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    # A container is often built where there is no GPU.
+    parameters = chosen_parameters(args.preset, args.params_file) | {"device": "cpu"}
+    settings = Settings.from_parameters(parameters)
+    if not jit.AVAILABLE:
+        raise InputError(f"Numba {jit.WHY_NOT}, so nothing can be compiled")
+    cache, compiling, began = Path(jit.cache_folder()), Event(), time.monotonic()
+    cache.mkdir(parents=True, exist_ok=True)
+
+    def announce() -> None:
+        if not compiling.is_set():
+            compiling.set()
+            print("Compiling, which takes a minute or more.", flush=True)
+
+    with jit.on_compiling(announce):
+        Supervisor(settings, real_time=False).warm_up()
+    model, seconds = settings.robot.model, time.monotonic() - began
+    print(f"Ready for robot.model {model} after {seconds:.0f} s. The code is kept in {cache}")
+    return {"model": model, "compiled": compiling.is_set(), "seconds": seconds, "cache": cache}

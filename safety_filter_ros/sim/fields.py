@@ -1,9 +1,6 @@
-"""Checks the values in a file. Errors name the key, and `in_file` adds the file."""
+"""Checks the values in a file. Errors name the key, and `textfile.in_file` adds the file."""
 
 import reprlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +9,6 @@ from safety_filter_ros.errors import InputError
 
 LARGEST = 1e7  # room for UTM coordinates
 MAX_ROWS = 100_000
-
-
-@contextmanager
-def in_file(path: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def number(value: Any, name: str, low: float = -LARGEST, high: float = LARGEST) -> float:

@@ -11,7 +11,7 @@ from safety_filter_ros.sim.base import OMEGA, TIME, VX, VY, YAW, Base, X, Y
 from safety_filter_ros.sim.fields import number
 from safety_filter_ros.sim.lidar import Lidar
 from safety_filter_ros.sim.robot import Robot
-from safety_filter_ros.sim.world import World
+from safety_filter_ros.sim.worlds.world import World
 
 CLEARANCE_RANGE = 0.5  # m; a wider gap is reported as this
 _SLACK = 1.0  # m that the robot may move before the obstacles around it are gathered again

@@ -8,7 +8,7 @@ import numpy as np
 
 from safety_filter_ros import Circles, SafetyFilter, Unicycle
 from safety_filter_ros.core.decision import Rollouts
-from safety_filter_ros.core.samplers import Sampler
+from safety_filter_ros.core.sampling.samplers import Sampler
 from safety_filter_ros.sim import GoalSeeker, Robot, World, load_world
 
 HORIZON = 20
@@ -20,17 +20,17 @@ _TIME_LIMIT = 300  # steps; with nothing in the way the trip takes about 100
 
 
 @dataclass(frozen=True)
-class Scene:
+class Course:
     world: World
     posts: Circles
     goal_seeker: GoalSeeker
 
 
 @cache
-def scene() -> Scene:
+def course() -> Course:
     world = load_world("clutter")
     posts = Circles(world.circles[:, :2], world.circles[:, 2])
-    return Scene(world, posts, GoalSeeker(Robot.paper_unicycle(radius=RADIUS), world.goal))
+    return Course(world, posts, GoalSeeker(Robot.paper_unicycle(radius=RADIUS), world.goal))
 
 
 def paper_filter(sampler: Sampler, seed: int, samples: int = 757) -> SafetyFilter:
@@ -49,7 +49,7 @@ def paper_filter(sampler: Sampler, seed: int, samples: int = 757) -> SafetyFilte
 
 def clearances(points: np.ndarray) -> np.ndarray:
     """The room between the robot and the nearest post at each of `points` (..., 2)."""
-    circles = scene().world.circles
+    circles = course().world.circles
     apart = np.linalg.norm(points[..., None, :] - circles[:, :2], axis=-1)
     return (apart - circles[:, 2]).min(-1) - RADIUS
 
@@ -68,7 +68,7 @@ class Trip:
 
 def drive_to_goal(sampler: Sampler, seed: int) -> Trip:
     """The seed also moves the start sideways: from one start, all runs meet the same post."""
-    world, safety = scene().world, paper_filter(sampler, seed)
+    world, safety = course().world, paper_filter(sampler, seed)
     assert world.goal is not None
     x, y, heading = world.start
     y += np.random.default_rng(seed).uniform(-_START_SPREAD, _START_SPREAD)
@@ -76,7 +76,7 @@ def drive_to_goal(sampler: Sampler, seed: int) -> Trip:
     interventions: list[bool] = []
     while not arrived and len(interventions) < _TIME_LIMIT:
         state = states[-1]
-        decision = safety.step(state, scene().goal_seeker.control(state), scene().posts)
+        decision = safety.step(state, course().goal_seeker.control(state), course().posts)
         interventions.append(decision.intervened)
         states.append(ROBOT.step(state, decision.control))
         arrived = math.dist(states[-1][:2], world.goal) <= world.goal_tolerance
@@ -84,6 +84,6 @@ def drive_to_goal(sampler: Sampler, seed: int) -> Trip:
 
 
 def sample_cloud(sampler: Sampler) -> Rollouts:
-    rollouts = paper_filter(sampler, 0).step(FACING_A_POST, (0.0, 0.0), scene().posts).rollouts()
+    rollouts = paper_filter(sampler, 0).step(FACING_A_POST, (0.0, 0.0), course().posts).rollouts()
     assert rollouts is not None
     return rollouts

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
-from safety_filter_ros.bench.paper.clutter import FACING_A_POST, RADIUS, Trip, scene
+from safety_filter_ros.bench.paper.clutter import FACING_A_POST, RADIUS, Trip, course
 from safety_filter_ros.bench.paper.grid import REGION, Survey
 from safety_filter_ros.core.decision import Rollouts
-from safety_filter_ros.sim.drawing import draw_world
+from safety_filter_ros.sim.worlds.drawing import draw_world
 
 PASSED, INTERVENED, SAFE = "tab:blue", "tab:red", "tab:green"
 
@@ -20,7 +20,7 @@ PASSED, INTERVENED, SAFE = "tab:blue", "tab:red", "tab:green"
 def draw_trips(trips: Mapping[str, Sequence[Trip]], path: Path) -> None:
     figure = Figure(figsize=(11, 4.1), layout="constrained")
     for axes, (name, runs) in zip(figure.subplots(1, 2), trips.items(), strict=True):
-        draw_world(axes, scene().world)
+        draw_world(axes, course().world)
         for seed, trip in reversed(list(enumerate(runs))):
             steps = list(np.stack([trip.path[:-1], trip.path[1:]], axis=1))
             colours = np.where(trip.interventions, INTERVENED, PASSED).tolist()
@@ -37,7 +37,7 @@ def draw_clouds(clouds: Mapping[str, Rollouts], path: Path) -> None:
     figure = Figure(figsize=(9, 4.6), layout="constrained")
     x, y = FACING_A_POST[:2]
     for axes, (name, cloud) in zip(figure.subplots(1, 2), clouds.items(), strict=True):
-        draw_world(axes, scene().world)
+        draw_world(axes, course().world)
         for chosen, colour in ((~cloud.safe, INTERVENED), (cloud.safe, SAFE)):
             paths = list(cloud.samples[chosen])
             axes.add_collection(LineCollection(paths, colors=colour, lw=0.6, alpha=0.3))
@@ -53,7 +53,7 @@ def draw_surveys(surveys: Sequence[Survey], path: Path) -> None:
     first, second = surveys
     figure = Figure(figsize=(6.5, 5), layout="constrained")
     axes = figure.subplots()
-    draw_world(axes, scene().world)
+    draw_world(axes, course().world)
     groups = {
         "both": (first.intervened & second.intervened, "0.75"),
         f"{first.sampler} only": (first.intervened & ~second.intervened, INTERVENED),

@@ -10,10 +10,11 @@ import numpy as np
 import torch
 
 from safety_filter_ros.bench.harness import add_workers_argument, parallel_map, print_table
-from safety_filter_ros.bench.paper import clutter, grid, intersection, published, training
+from safety_filter_ros.bench.paper import clutter, grid, published
 from safety_filter_ros.bench.paper.clutter_figures import draw_clouds, draw_surveys, draw_trips
-from safety_filter_ros.bench.paper.intersection_figures import animate_case, draw_case
-from safety_filter_ros.bench.paper.transformer import SHIPPED_WEIGHTS, load_weights, save_weights
+from safety_filter_ros.bench.paper.intersection import runs as intersection
+from safety_filter_ros.bench.paper.intersection.figures import animate_case, draw_case
+from safety_filter_ros.bench.paper.policy import training, transformer
 from safety_filter_ros.errors import InputError
 
 
@@ -45,14 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> dict[str, Any]:
     if args.weights and (args.train or args.only == "clutter"):
         raise InputError("--weights is only read by the intersection experiment")
-    weights = args.weights or SHIPPED_WEIGHTS
+    weights = args.weights or transformer.SHIPPED_WEIGHTS
     if not args.train:
-        load_weights(weights)  # refuse a bad file before the long part
+        transformer.load_weights(weights)  # refuse a bad file before the long part
     size, folder = QUICK if args.quick else Size(), args.out / "paper"
     folder.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)  # so that results do not depend on the number of cores
     if args.train:
-        return _train(size, folder / SHIPPED_WEIGHTS.name)
+        return _train(size, folder / transformer.SHIPPED_WEIGHTS.name)
     result: dict[str, Any] = {}
     if args.only != "intersection":
         result |= _clutter(size, folder, args.workers)
@@ -73,7 +74,7 @@ def _claims_hold(result: dict[str, Any]) -> bool:
 
 def _train(size: Size, path: Path) -> dict[str, Any]:
     model, loss = training.train(size.episodes, size.updates)
-    save_weights(model, path)
+    transformer.save_weights(model, path)
     print(f"Wrote {path}; the final loss is {loss:.4f}")
     return {"weights": path, "loss": loss}
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from safety_filter_ros import CEM, SVMPC, sample_size
 from safety_filter_ros.bench.harness import parallel_map
-from safety_filter_ros.bench.paper.clutter import clearances, paper_filter, scene
-from safety_filter_ros.core.samplers import Sampler
+from safety_filter_ros.bench.paper.clutter import clearances, course, paper_filter
+from safety_filter_ros.core.sampling.samplers import Sampler
 
 EPSILONS = (0.2, 0.1, 0.01)
 REGION = (1.5, 3.3, -0.3, 1.0)  # x from, x to, y from, y to: two posts and the way up to them
@@ -108,6 +108,6 @@ def _safe_rates(draws: int, job: tuple[Sampler, int, int, np.ndarray]) -> np.nda
     for index, (x, y) in enumerate(positions):
         # With no extra candidates, the previous state's backup has no say in whether this passes.
         state = (x, y, 0.0, 1.0)
-        if safety.step(state, scene().goal_seeker.control(state), scene().posts).intervened:
+        if safety.step(state, course().goal_seeker.control(state), course().posts).intervened:
             rates[index] = safety.safe_rate(draws)
     return rates

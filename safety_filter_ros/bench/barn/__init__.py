@@ -1,0 +1,1 @@
+"""The filter beside other safety layers, in cluttered worlds."""

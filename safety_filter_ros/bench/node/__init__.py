@@ -1,0 +1,1 @@
+"""The latency and cost of the real node."""

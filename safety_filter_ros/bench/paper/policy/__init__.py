@@ -1,0 +1,1 @@
+"""The decision transformer that drives them, and its training."""

@@ -1,0 +1,1 @@
+"""How many interventions are needless."""

@@ -1,0 +1,1 @@
+"""Hostile commands, for a long time."""

@@ -1,0 +1,164 @@
+"""`safety-filter bench speed`: one tick with the paper's settings, beside other implementations."""
+
+import argparse
+import re
+import time
+import tracemalloc
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numba
+import numpy as np
+import torch
+from tqdm import tqdm
+
+from safety_filter_ros import SVMPC, Circles, SafetyFilter, Unicycle
+from safety_filter_ros.bench.harness import positive_int, print_table
+from safety_filter_ros.bench.speed.references import Tick, TorchProblem, mppi_tick, plain_tick
+from safety_filter_ros.core.robot_problem import RobotPlanner
+from safety_filter_ros.core.sampling import kernel
+from safety_filter_ros.core.sampling.backends import CompiledBackend
+from safety_filter_ros.core.sampling.field import CostMapper
+from safety_filter_ros.core.sampling.noise import HostNoise
+from safety_filter_ros.core.sampling.search import Search
+from safety_filter_ros.core.verify.plans import BackupSpec
+
+Row = dict[str, Any]
+
+ROBOT, SAMPLES, HORIZON = Unicycle(), 757, 20
+SAMPLER = SVMPC(knots=None)  # as in the paper, a value for every step
+# So close together that every circle is within reach, and none is left out as too far.
+CIRCLES = np.column_stack([np.random.default_rng(0).uniform(-1.6, 1.6, (30, 2)), np.full(30, 0.1)])
+SPEC = BackupSpec(HORIZON, width=2, effort=1.0, push=1.0)
+NOMINAL = (0.0, 0.0)
+TRAPPED = np.array([*CIRCLES[0, :2], 0.0, 1.0])  # an emergency, which compiles the rarer paths
+ROUNDS = 10  # the contestants take turns, so that a busy moment slows them all
+SCALING = {
+    "samples": (757, 7570, 75_700),
+    "horizon": (20, 40, 200),
+    "points": (100, 1000, 10_000),
+}
+_PACKED_FLOATS = re.compile(r"\tv?(?:add|mul|f\w*m\w*|sqrt|min|max)ps\t|\tf\w+\tv\d+\.4s")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    count: dict[str, Any] = {"type": positive_int, "metavar": "N"}
+    parser.add_argument("--ticks", default=500, help="timed for each figure (500)", **count)
+    parser.add_argument("--threads", default=1, help="torch's, for every row (1)", **count)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    torch.set_num_threads(args.threads)
+    random, obstacles = np.random.default_rng(1), Circles(CIRCLES[:, :2], CIRCLES[:, 2])
+    states = random.uniform((-0.4, -0.4, -np.pi, 0.3), (0.4, 0.4, np.pi, 1.0), (400, 4))
+    gaps = np.linalg.norm(states[:, None, :2] - CIRCLES[:, :2], axis=2).min(1)
+    states = states[gaps > 0.3]
+    timed = partial(_time, states, args.ticks)
+
+    problem = TorchProblem(ROBOT, CIRCLES)
+    ticks = {
+        "ours": _our_tick(obstacles),
+        "ours_defaults": _our_tick(obstacles, sampler=SVMPC(), intervention="steer"),
+        "ours_torch": _our_tick(obstacles, compiled=False),
+        "plain_torch": plain_tick(problem, SAMPLER, SAMPLES, HORIZON),
+        "pytorch_mppi": mppi_tick(problem, SAMPLES, HORIZON),
+    }
+    if torch.cuda.is_available():
+        ticks["ours_cuda"] = _our_tick(obstacles, device="cuda")
+    rows = timed("method", ticks)
+    ms = {row["method"]: row["median_ms"] for row in rows}
+    figures = {
+        "speedup_over_mppi": ms["pytorch_mppi"] / ms["ours"],
+        "speedup_over_plain": ms["plain_torch"] / ms["ours"],
+        "torch_speedup_over_plain": ms["plain_torch"] / ms["ours_torch"],
+    }
+    stages = timed("planner", _stages(obstacles, states[0]))
+    scaling = [
+        {"varied": name, **row}
+        for name, values in SCALING.items()
+        for row in timed("value", {value: _scaled(name, value, obstacles) for value in values})
+    ]
+    checks = {
+        "threads": args.threads,
+        "peak_array_kb": _peak_bytes(ticks["ours"], states[0]) / 1e3,
+        "vector_instructions": _vector_instructions(obstacles),
+    }
+    for table in rows, [figures], stages, scaling, [checks]:
+        print_table(table)
+        print()
+    return {"rows": rows, **figures, "stages": stages, "scaling": scaling, **checks}
+
+
+def _our_tick(obstacles: Circles, **options: Any) -> Tick:
+    paper = {"horizon": HORIZON, "samples": SAMPLES, "intervention": "backup", "sampler": SAMPLER}
+    safety = SafetyFilter(ROBOT, **{**paper, "device": "cpu", "seed": 0, **options})
+    return lambda state: safety.step(state, NOMINAL, obstacles)
+
+
+def _scaled(name: str, value: int, obstacles: Circles) -> Tick:
+    if name != "points":
+        return _our_tick(obstacles, **{name: value})
+    angles = np.linspace(0, 2 * np.pi, value, endpoint=False)
+    rims = obstacles.discs[np.arange(value) % len(obstacles.discs), :2]
+    return _our_tick(Circles(rims + 0.1 * np.column_stack([np.cos(angles), np.sin(angles)]), 0.0))
+
+
+def _stages(obstacles: Circles, state: np.ndarray) -> dict[str, Tick]:
+    """The parts of a tick at one state, and the floor: its noise, and rollouts in empty space."""
+    search = Search(SAMPLER, SAMPLES, 2 * HORIZON, torch.device("cpu"), seed=0)
+    planner = RobotPlanner(ROBOT, CompiledBackend(ROBOT.law, SPEC, 0.0, search), margin=0.0)
+    problem, first = planner(state, obstacles), (0.0, 0.0, 0.0)
+    costs, draws = problem.costs(first), problem.draw(first)
+    empty = planner(state, Circles([], [])).costs(first)
+    source = HostNoise(torch.device("cpu"))
+    source.seed(0)
+    noise = source.fill(torch.empty(SAMPLES + SAMPLER.noise_rows, 2 * HORIZON))
+    parts: dict[str, Tick] = {
+        "obstacles": lambda _: planner(state, obstacles).costs(first),
+        "noise": lambda _: source.fill(noise),
+        "sv_mpc": lambda _: search.fit(costs, noise[SAMPLES:]),
+        "final_draws": lambda _: costs(draws.mixture.draw(noise[:SAMPLES], source.generator)),
+        "verifier": lambda _: problem.best_verified(first, draws),
+        "floor": lambda _: empty(source.fill(noise)),
+    }
+    return {name: torch.inference_mode()(part) for name, part in parts.items()}
+
+
+def _time(states: np.ndarray, count: int, label: str, ticks: Mapping[Any, Tick]) -> list[Row]:
+    seconds: dict[Any, list[float]] = {name: [] for name in ticks}
+    for tick in ticks.values():
+        tick(TRAPPED)
+    for turn in tqdm(np.array_split(np.arange(count), min(ROUNDS, count)), label, leave=False):
+        for name, tick in ticks.items():
+            tick(states[0])  # compiles, and fills the processor's caches
+            for index in turn:
+                began = time.perf_counter()
+                tick(states[index % len(states)])
+                seconds[name].append(time.perf_counter() - began)
+    return [
+        {label: name, "median_ms": 1e3 * np.median(times), "p99_ms": 1e3 * np.quantile(times, 0.99)}
+        for name, times in seconds.items()
+    ]
+
+
+def _peak_bytes(tick: Tick, state: np.ndarray) -> int:
+    """The most that a tick holds of new Python, numpy and Numba memory, plus its largest tensor."""
+    with torch.profiler.profile(profile_memory=True) as profile:
+        tick(state)
+    tracemalloc.start()
+    tick(state)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak + max(event.self_cpu_memory_usage for event in profile.events() or [])
+
+
+def _vector_instructions(obstacles: Circles) -> int:
+    """Packed float arithmetic in the kernel. Cached code hides its text, so it compiles afresh."""
+    python = kernel.rollout_costs.py_func  # type: ignore[attr-defined]
+    fresh: Any = numba.njit(fastmath=True, error_model="numpy")(python)
+    search = Search(SAMPLER, 1, 2 * HORIZON, torch.device("cpu"), seed=0)
+    planner = RobotPlanner(ROBOT, CompiledBackend(ROBOT.law, SPEC, 0.0, search), margin=0.0)
+    cost_map = CostMapper(ROBOT.footprint.probes)(planner((0, 0, 0, 0), obstacles).geometry, 1.0)
+    fresh(ROBOT.law, SPEC, np.zeros(7, np.float32), np.zeros((1, 2), np.float32), cost_map, 0.0)
+    return len(_PACKED_FLOATS.findall(fresh.inspect_asm(fresh.signatures[0])))

@@ -1,0 +1,1 @@
+"""What replaces a command: one interface, and a file for each kind."""

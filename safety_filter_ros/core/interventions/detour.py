@@ -1,0 +1,80 @@
+"""`detour`: as `steer`; after a stall it follows the way round for a while, safe command or not."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from safety_filter_ros.core.interventions.interface import Choice, Intervention
+from safety_filter_ros.core.interventions.steer import STILL, Steer, speed_of, wrapped
+from safety_filter_ros.core.robot_problem import RobotProblem
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.robot import REST
+
+STALL_TIME, STALL_DISTANCE = 1.5, 0.15
+DETOUR_TIME = 6.0
+DETOUR_LENGTH = 4.0
+DETOUR_PATIENCE = 8.0
+ROLLING_SPEED = 0.3  # m/s kept through turns, since the command may not ask for speed again
+ROLLING_ANGLE = 1.5  # rad; a sharper turn is made on the spot
+BLOCKED_TIME = 0.4
+
+
+class Detour(Steer):
+    def __init__(self) -> None:
+        super().__init__()
+        self._places: deque[tuple[float, float, float]] = deque()
+        self._overridden = self._until = -math.inf
+        self._spin, self._spun = 0.0, 0.0  # the way to turn while at rest, and when it last did
+
+    def pre_empt(self, problem: RobotProblem, command: Triple, backup: np.ndarray) -> Choice | None:
+        super().pre_empt(problem, command, backup)
+        if self._asked == REST or self._asked[0] < 0:  # the driver has other plans
+            self._places.clear()
+            self._until = -math.inf
+            return None
+        if self._time > self._until and self._stalled(problem):
+            self._places.clear()
+            self._plan(problem, DETOUR_LENGTH, DETOUR_PATIENCE)
+            self._until, self._spin = self._time + DETOUR_TIME, 0.0
+        bearing = self._bearing(problem) if self._time <= self._until else None
+        if bearing is None:
+            self._until = -math.inf
+            return None
+        self._planned = self._time
+        plan = self._nearest_verified(problem, self._escape(problem, bearing), own_turn=True)
+        return None if plan is None else Choice(plan, "detour", "getting free after a stall")
+
+    def override(self, problem: RobotProblem, command: Triple) -> Choice | None:
+        self._overridden = self._time
+        return super().override(problem, command)
+
+    def applied(self, problem: RobotProblem, command: np.ndarray, by: Intervention) -> None:
+        super().applied(problem, command, by)
+        if by.creeps:  # that is no stall
+            self._places.clear()
+
+    def _escape(self, problem: RobotProblem, bearing: float) -> Triple:
+        guide, robot = self._guide(problem, bearing), problem.robot
+        if robot.moves_sideways or not robot.turns_on_the_spot:
+            return guide
+        error = wrapped(bearing - self._travel)
+        forward = max(guide[0], ROLLING_SPEED) if abs(error) < ROLLING_ANGLE else 0.0
+        if speed_of(problem.motion) > STILL:
+            self._spin = 0.0
+            return forward, 0.0, guide[2]
+        # At rest, turn on until there is a way forward; the other way if this one is blocked.
+        if not self._spin or abs(self._trend[2]) > 0.05:
+            self._spin, self._spun = self._spin or math.copysign(1.0, error), self._time
+        elif self._time - self._spun > BLOCKED_TIME:
+            self._spin, self._spun = -self._spin, self._time
+        return forward, 0.0, self._spin * min(problem.law.max_turn_rate, 1.5)
+
+    def _stalled(self, problem: RobotProblem) -> bool:
+        places = self._places
+        places.append((self._time, *problem.pose[:2]))
+        if self._time - places[0][0] < STALL_TIME:
+            return False
+        since, x, y = places.popleft()
+        moved = math.hypot(problem.pose[0] - x, problem.pose[1] - y)
+        return moved < STALL_DISTANCE and self._overridden > since

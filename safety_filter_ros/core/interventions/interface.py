@@ -1,0 +1,32 @@
+"""What every intervention offers to Algorithm 1. Each kind overrides what it needs."""
+
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from safety_filter_ros.core.problem import Problem
+
+P = TypeVar("P", bound=Problem)
+NO_BACKUP = "no way to stop after this command"
+
+
+class Choice(NamedTuple):
+    plan: np.ndarray  # verified, unless the status is emergency
+    status: str
+    reason: str = ""
+
+
+class Intervention(Generic[P]):
+    samples = True  # else the only backup is plain braking
+    swerves = True  # whether the last resort may steer
+    may_speed_up = False  # whether backups may, on a model that allows it
+    creeps = False  # whether it is slow for another reason than an obstacle
+
+    def pre_empt(self, problem: P, command: Any, backup: np.ndarray) -> Choice | None:
+        """Sees every command. What it returns is sent even if the command is safe."""
+
+    def override(self, problem: P, command: Any) -> Choice | None:
+        """What to send for a command that has no backup. None runs the stored backup."""
+
+    def applied(self, problem: P, command: np.ndarray, by: "Intervention[P]") -> None:
+        """Hears of each command that is sent, also when another intervention had the tick."""

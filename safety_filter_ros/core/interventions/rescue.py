@@ -1,0 +1,92 @@
+"""When the backup no longer holds: a nearby plan that does, or else the least harmful one."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from safety_filter_ros.core.verify import plans, verifier
+from safety_filter_ros.core.verify.geometry import Geometry
+from safety_filter_ros.core.verify.margins import Surroundings
+from safety_filter_ros.core.verify.path import AT_REST
+from safety_filter_ros.core.verify.plans import BackupSpec
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.robot import Law, Robot
+
+# A small error in heading moves the far end of a long backup. These turns undo it, in rad.
+CORRECTIONS = (0.005, 0.015, 0.04, 0.1)
+CORRECTION_STEPS = 3
+
+
+def options(
+    robot: Robot, spec: BackupSpec, motion: Triple, backup: np.ndarray, swerves: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Plans that may use all of the braking, plainest first. With no `swerves`, none steers."""
+    law, hard = robot.law, spec._replace(effort=1.0, push=0.0)
+    for begun in backup[:0], backup:
+        yield plans.completed(law, hard, motion, begun, 0)
+    if not len(swerves) or math.hypot(*motion[:2]) <= AT_REST:
+        return
+    for angle in CORRECTIONS if len(backup) else ():
+        for sign in -1, 1:
+            bent = backup.copy()
+            _, _, turns = bent.T
+            turns[:CORRECTION_STEPS] += sign * angle / (CORRECTION_STEPS * law.dt)
+            turns.clip(-law.max_turn_rate, law.max_turn_rate, out=turns)
+            yield plans.completed(law, hard, motion, bent, 0)
+    for swerve in swerves:
+        action = (-1.0, float(swerve[1]), float(swerve[spec.width - 1]))
+        first = law.manoeuvre(motion, action, law.dt * hard.horizon)
+        yield plans.realise(law, hard, motion, first, swerve)
+
+
+def repaired(
+    law: Law, motion: Triple, choices: Iterator[np.ndarray], geometry: Geometry, tolerance: float
+) -> np.ndarray | None:
+    """The roomiest plan, if it loses no more than `tolerance` of the margin."""
+    exact = geometry._replace(turn_error=0.0)
+    choices, again = itertools.tee(choices)
+    for plans_left, ranking in (choices, geometry), (again, exact):
+        plan = _roomiest(law, motion, plans_left, ranking)
+        if verifier.slack(law, motion, plan, exact, -tolerance) >= -tolerance:
+            return plan
+    return None
+
+
+def least_harmful(
+    robot: Robot,
+    motion: Triple,
+    choices: Iterator[np.ndarray],
+    measured: Surroundings,
+    feared: Geometry,
+) -> np.ndarray:
+    """The slowest impact on what was `measured`, then the most room from it, then from the rest.
+
+    So the robot does not swerve into a wall to stay out of space that is merely unseen.
+    """
+    # A graze may be noise, and the next ticks can still mend it, so it is judged by its depth.
+    law, graze = robot.law, 2 * measured.tolerance + robot.footprint.half_width / 2
+
+    def harm(plan: np.ndarray) -> list[float]:
+        impact = verifier.impact(law, motion, plan, measured.geometry, graze)
+        slacks = (
+            verifier.slack(law, motion, plan, geometry, -math.inf)
+            for geometry in (measured.geometry, feared)
+        )
+        return [round(impact, 9), *(-round(slack, 9) for slack in slacks)]
+
+    return min(choices, key=harm)
+
+
+def _roomiest(
+    law: Law, motion: Triple, choices: Iterator[np.ndarray], geometry: Geometry
+) -> np.ndarray:
+    best, most = np.empty((0, 3)), -math.inf
+    for plan in choices:
+        slack = round(verifier.slack(law, motion, plan, geometry, most), 9)
+        if slack > most:
+            best, most = plan, slack
+        if most >= 0:
+            break
+    return best

@@ -1,0 +1,185 @@
+"""A wheeled robot among obstacles, for one tick."""
+
+import itertools
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from safety_filter_ros.core.interventions import rescue
+from safety_filter_ros.core.sampling import kernel
+from safety_filter_ros.core.sampling.backends import TorchBackend
+from safety_filter_ros.core.sampling.field import LEVEL_CAP, CostMap, CostMapper
+from safety_filter_ros.core.sampling.samplers import Costs
+from safety_filter_ros.core.sampling.search import Draws
+from safety_filter_ros.core.verify import plans, verifier
+from safety_filter_ros.core.verify.margins import surroundings
+from safety_filter_ros.core.verify.path import trace
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.footprint import PROBE_ERROR
+from safety_filter_ros.models.robot import Robot, placed
+from safety_filter_ros.obstacles.circles import Obstacles
+from safety_filter_ros.obstacles.columns import XY
+
+VERIFIED = -verifier.ROUNDING
+NEAR_MISSES = 8  # draws that the samplers' rough geometry may have misjudged
+PLAIN_BRAKING = np.zeros((1, 0), np.float32)
+ARC_KNOTS = 8
+
+
+def arcs(width: int, throttles: tuple[float, ...], steers: tuple[float, ...]) -> np.ndarray:
+    """Manoeuvres of constant throttle and steering; on a holonomic base, sidesteps too."""
+    rows = [(throttle, steer, 0.0) for throttle, steer in itertools.product(throttles, steers)]
+    if width == 3:
+        rows += [(throttle, 0.0, side) for throttle in throttles for side in (-1.0, 1.0)]
+    return np.array(rows, np.float32)[:, :width].copy()
+
+
+def swerves(width: int) -> np.ndarray:
+    """Braking while turning hard for a while, then straight or back: ways through a gap."""
+    rows = np.zeros((2, 3, 2, ARC_KNOTS, width), np.float32)
+    rows[..., 0] = -1.0
+    for (side, sign), length, (back, share) in itertools.product(
+        enumerate((-1.0, 1.0)), range(3), enumerate((0.0, -1.0))
+    ):
+        rows[side, length, back, :, 1] = sign * share
+        rows[side, length, back, : length + 1, 1] = sign
+    return rows.reshape(-1, ARC_KNOTS * width)
+
+
+class RobotPlanner:
+    """All that stays the same from tick to tick."""
+
+    def __init__(self, robot: Robot, backend: TorchBackend, margin: float) -> None:
+        self.robot, self.backend, self.margin = robot, backend, margin
+        self.spec, self.decay = backend.spec, backend.decay
+        self.mapper = CostMapper(robot.footprint.probes)
+        width, steers = self.spec.width, (0.0, -1.0, 1.0, -0.5, 0.5)
+        self.braking_arcs = arcs(width, (-1.0,), steers)
+        self.braking_swerves = np.vstack([np.tile(self.braking_arcs, ARC_KNOTS), swerves(width)])
+        constant = arcs(width, (-1.0, -0.4, 0.3), (*steers, -0.25, 0.25, -0.75, 0.75))
+        self.extras = np.vstack([np.tile(constant, ARC_KNOTS), swerves(width)])
+
+    def __call__(self, state: Any, obstacles: Obstacles | None) -> "RobotProblem":
+        if not isinstance(obstacles, Obstacles):
+            raise InputError("obstacles must be Circles; pass Circles([], []) if there are none")
+        return RobotProblem(self, *self.robot.split_state(state), obstacles)
+
+
+class RobotProblem:
+    def __init__(
+        self, planner: RobotPlanner, pose: Triple, motion: Triple, obstacles: Obstacles
+    ) -> None:
+        self.planner, self.pose, self.motion, self.obstacles = planner, pose, motion, obstacles
+        self.robot, self.law, self.spec = planner.robot, planner.robot.law, planner.spec
+        footprint, law = self.robot.footprint, self.law
+        speed = math.hypot(*motion[:2]) + law.max_accel * law.dt
+        self._speed = law.max_speed if self.spec.push else speed
+        reach = self._speed * law.dt * (self.spec.horizon + 2) + footprint.outer_radius
+        limits = planner.margin, reach + LEVEL_CAP, self.spec.turn_error
+        around = surroundings(footprint, pose, obstacles, *limits)
+        self.geometry, self.clearance, self._tolerance = around
+
+    @cached_property
+    def ignoring_unseen(self) -> "RobotProblem":
+        seen = Obstacles(self.obstacles.discs, self.obstacles.moving)
+        return RobotProblem(self.planner, self.pose, self.motion, seen)
+
+    def bound(self, nominal: Any) -> tuple[Triple, bool]:
+        command = self.robot.command_of(nominal)
+        bounded = self.robot.bound(command)
+        return (command, False) if bounded == command else (bounded, True)
+
+    def costs(self, first: Triple) -> Costs:
+        return self.planner.backend.costs(self._start(first), self._cost_map)
+
+    def draw(self, first: Triple) -> Draws:
+        return self.planner.backend.draw(self._start(first), self._cost_map)
+
+    def best_verified(self, first: Triple, draws: Draws) -> np.ndarray | None:
+        costs, commands = draws.costs, np.array([first])
+        best = int(costs.argmin())
+        doubt = 0.0 if self.planner.decay else 2 * PROBE_ERROR * kernel.LEVEL_SCALE
+        if not costs[best] < doubt:
+            return None
+        plan = self._first_verified(commands, draws.samples[best : best + 1])
+        if plan is None:
+            count = min((costs < 0).sum() + NEAR_MISSES, (costs < doubt).sum())
+            plan = self._first_verified(commands, draws.samples[costs.argsort()[:count]])
+        return plan
+
+    def count_verified(self, first: Triple, samples: np.ndarray) -> int:
+        return plans.count_verified(
+            self.law, self.spec, self.motion, first, samples, self.geometry, VERIFIED
+        )
+
+    def extra_verified(self, first: Triple, backup: np.ndarray) -> np.ndarray | None:
+        commands = np.array([first])
+        plan = self.braking_after(first)
+        if plan is None and not self.planner.decay:
+            shifted = np.vstack([commands, backup[1:]])
+            plan = self._checked(plans.completed(self.law, self.spec, self.motion, shifted, 1))
+        return self.verified(commands, self.planner.extras) if plan is None else plan
+
+    def verified(self, commands: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray | None:
+        """The first of `commands` that one of `manoeuvres` makes safe, by the chosen cost too."""
+        if not self.planner.decay:
+            return self._first_verified(commands, manoeuvres)
+        scored = manoeuvres if manoeuvres.size else self.planner.braking_arcs[:1]
+        for first in commands:
+            start = self._start(tuple(first.tolist()))
+            costs = kernel.rollout_costs(
+                self.law, self.spec, start, scored, self._cost_map, self.planner.decay
+            )
+            plan = self._first_verified(first[None], manoeuvres[costs < 0])
+            if plan is not None:
+                return plan
+        return None
+
+    def braking_after(self, first: Triple) -> np.ndarray | None:
+        return self.verified(np.array([first]), PLAIN_BRAKING)
+
+    def resumed(self, backup: np.ndarray) -> np.ndarray | None:
+        return self._checked(plans.completed(self.law, self.spec, self.motion, backup, 0))
+
+    def last_resort(self, backup: np.ndarray, swerve: bool) -> tuple[np.ndarray, bool]:
+        swerves = self.planner.braking_swerves[: None if swerve else 0]
+        choices = rescue.options(self.robot, self.spec, self.motion, backup, swerves)
+        choices, again = itertools.tee(choices)
+        plan = rescue.repaired(self.law, self.motion, choices, self.geometry, self._tolerance)
+        if plan is not None:
+            return plan, True
+        body, bare, reach = self.robot.footprint, self.obstacles.as_measured(), self.geometry.reach
+        measured = surroundings(body, self.pose, bare, self.planner.margin, reach)
+        return rescue.least_harmful(self.robot, self.motion, again, measured, self.geometry), False
+
+    def controls(self, plan: np.ndarray) -> np.ndarray:
+        return plan.take(self.robot.command_slots, axis=1)
+
+    def paths(self, first: Triple, samples: np.ndarray) -> np.ndarray:
+        return placed(plans.positions(self.law, self.spec, self.motion, first, samples), self.pose)
+
+    def path(self, plan: np.ndarray) -> np.ndarray:
+        return placed(trace(self.law, self.motion, plan, 0.0)[:, XY], self.pose)
+
+    @cached_property
+    def _cost_map(self) -> CostMap:
+        law, spec = self.law, self.spec
+        speed = min(self._speed, law.max_speed)
+        travel = speed * law.dt * (spec.horizon + 1) - speed**2 / (2 * law.max_decel)
+        return self.planner.mapper(self.geometry, travel + self.robot.footprint.outer_radius)
+
+    def _start(self, first: Triple) -> np.ndarray:
+        return kernel.start_row(self.law, self.motion, first)
+
+    def _first_verified(self, commands: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray | None:
+        plan = plans.first_verified(
+            self.law, self.spec, self.motion, commands, manoeuvres, self.geometry, VERIFIED
+        )
+        return plan if len(plan) else None
+
+    def _checked(self, plan: np.ndarray) -> np.ndarray | None:
+        slack = verifier.slack(self.law, self.motion, plan, self.geometry, VERIFIED)
+        return plan if slack >= VERIFIED else None

@@ -1,0 +1,1 @@
+"""Proposes backups: fast, in float32, and never trusted."""

@@ -1,0 +1,1 @@
+"""The filter on a user's own dynamics."""

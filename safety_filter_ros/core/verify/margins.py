@@ -1,0 +1,94 @@
+"""The distance to keep from each obstacle, and the move into the robot's frame.
+
+A robot that is already inside the margin may do whatever loses no clearance. So the margin
+shrinks to the clearance that it has; to no less than half for obstacles that are not yet so near,
+or noise would walk it down to nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_filter_ros.core.verify.geometry import Geometry
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.footprint import Footprint, Outline, point_distance
+from safety_filter_ros.obstacles.circles import Obstacles
+from safety_filter_ros.obstacles.columns import KEEP, PAD, RADIUS, VELOCITY, XY, X, Y
+from safety_filter_ros.support.jit import compiled
+
+LEAST_GAP = 1e-6  # touching is contact, with no margin too
+MOST_LEEWAY = 0.003
+
+
+class Surroundings(NamedTuple):
+    geometry: Geometry
+    clearance: float  # from the bare footprint to the nearest obstacle
+    tolerance: float  # how much of the margin a backup may lose and still count as verified
+
+
+def surroundings(
+    footprint: Footprint,
+    pose: Triple,
+    obstacles: Obstacles,
+    margin: float,
+    reach: float,
+    turn_error: float = 0.0,
+) -> Surroundings:
+    body, margin = footprint.shape, max(margin, LEAST_GAP)
+    fixed = obstacles.discs, obstacles.unseen
+    discs, clearance, tightest, spare = _near_discs(body, pose, *fixed, margin, reach)
+    moving = obstacles.moving
+    if len(moving):
+        cos, sin = math.cos(pose[2]), math.sin(pose[2])
+        rotation = np.array([[cos, -sin], [sin, cos]])
+        moving = moving.copy()
+        moving[:, XY] = (moving[:, XY] - pose[:2]) @ rotation
+        moving[:, VELOCITY] = moving[:, VELOCITY] @ rotation
+        moving[:, KEEP] += margin
+    tolerance = tightest / 2
+    # Without this, the verifier's own caution would pin a robot that sits right at its margin.
+    leeway = min(MOST_LEEWAY, tolerance / 2) if spare < MOST_LEEWAY else 0.0
+    geometry = Geometry(body, discs, moving, reach, leeway, turn_error)
+    return Surroundings(geometry, clearance, tolerance)
+
+
+@compiled
+def _near_discs(
+    body: Outline, pose: Triple, discs: np.ndarray, unseen: np.ndarray, margin: float, reach: float
+) -> tuple[np.ndarray, float, float, float]:
+    """The discs within `reach`, the clearance, the least gap kept, and the least room to spare."""
+    vertices, radius, outer_radius, _ = body
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    near = np.empty((len(discs) + len(unseen), 3))
+    pads, gaps = np.empty(len(discs)), np.empty(len(discs))
+    count, clearance, padded = 0, math.inf, math.inf
+    for disc in range(len(discs)):
+        dx, dy = discs[disc, X] - pose[0], discs[disc, Y] - pose[1]
+        size, pad = discs[disc, RADIUS], discs[disc, PAD]
+        x, y = cos * dx + sin * dy, cos * dy - sin * dx
+        apart = math.sqrt(x * x + y * y) - size
+        gap = apart - outer_radius  # a lower bound, made exact only where it matters
+        if gap < clearance or gap < margin + pad + MOST_LEEWAY:
+            gap = point_distance(vertices, radius, x, y) - size
+        clearance, padded = min(clearance, gap), min(padded, gap - pad)
+        if apart <= reach + margin + pad:
+            near[count, X], near[count, Y], near[count, KEEP] = x, y, size
+            pads[count], gaps[count] = pad, gap
+            count += 1
+    kept = min(max(padded, margin / 2), margin)
+    tightest, spare = margin, padded - kept
+    for disc in range(count):
+        keep = min(kept + pads[disc], gaps[disc]) if gaps[disc] > LEAST_GAP / 4 else LEAST_GAP
+        near[disc, KEEP] += keep
+        tightest = min(tightest, keep)
+    for point in range(len(unseen)):
+        dx, dy, pad = unseen[point, X] - pose[0], unseen[point, Y] - pose[1], unseen[point, RADIUS]
+        if dx * dx + dy * dy <= (reach + pad) ** 2:
+            x, y = cos * dx + sin * dy, cos * dy - sin * dx
+            gap = point_distance(vertices, radius, x, y)
+            if gap > 0:
+                near[count, X], near[count, Y], near[count, KEEP] = x, y, min(gap, pad)
+                spare = min(spare, gap - pad)
+                count += 1
+    return near[:count], clearance, tightest, spare

@@ -1,0 +1,78 @@
+"""The one check that safety rests on: float64, exact geometry, between the steps too.
+
+`reference.py` says the same without `culling.py`, and a test holds the two together.
+"""
+
+import math
+
+import numpy as np
+
+from safety_filter_ros.core.verify.culling import bounds_of, is_far, next_near, sweep_of
+from safety_filter_ros.core.verify.geometry import Geometry, drift, step_distance
+from safety_filter_ros.core.verify.path import AT_REST, LENGTH, LEVER, PACE, TURN, X, Y, trace
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.robot import Law
+from safety_filter_ros.obstacles.columns import KEEP
+from safety_filter_ros.support.jit import compiled, inlined
+
+ROUNDING = 1e-12
+UNCHECKABLE = -1e6
+
+
+@inlined
+def slack(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, floor: float) -> float:
+    """0 if `plan` keeps every distance and ends at rest; else minus the metres it falls short."""
+    return check(law, motion, plan, geometry, floor)[0]
+
+
+@compiled
+def check(
+    law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, floor: float
+) -> tuple[float, int]:
+    """The slack. It ends early at the first fixed disc that takes it under `floor`, and names it.
+
+    Moving discs count only while the robot moves, which is passive safety.
+    """
+    path = trace(law, motion, plan, geometry.body.arm)
+    if not path[-1, PACE] <= AT_REST or not np.isfinite(path).all():
+        return UNCHECKABLE, -1
+    for row in range(1, len(path)):
+        if math.hypot(path[row, X], path[row, Y]) + sweep_of(geometry, path, row) > geometry.reach:
+            return UNCHECKABLE, -1
+
+    worst, discs, bounds = 0.0, geometry.discs, bounds_of(geometry, path)
+    for disc in range(len(discs)):
+        x, y, keep = discs[disc, X], discs[disc, Y], discs[disc, KEEP]
+        if is_far(bounds, x, y, keep):
+            continue
+        row = next_near(bounds, path, 1, x, y, keep)
+        while row < len(path):
+            needed = keep + drift(geometry.turn_error, path[row, LEVER])
+            worst = min(worst, step_distance(geometry, path, row, (x, y), (x, y)) - needed)
+            row = next_near(bounds, path, row + 1, x, y, keep)
+        if worst < floor:
+            return worst, disc
+
+    for row in range(1, len(path)):
+        begin, finish = (row - 1) * law.dt, row * law.dt
+        moves = path[row - 1, PACE] + path[row, PACE] > AT_REST
+        for disc in range(len(geometry.moving) if moves else 0):
+            x, y, keep, vx, vy, growth = geometry.moving[disc]
+            start, end = (x + vx * begin, y + vy * begin), (x + vx * finish, y + vy * finish)
+            room = step_distance(geometry, path, row, start, end) - keep - growth * finish
+            worst = min(worst, room - drift(geometry.turn_error, path[row, LEVER]))
+    return worst, -1
+
+
+@compiled
+def impact(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, depth: float) -> float:
+    """The outline's speed as `plan` first falls `depth` short of a fixed disc's distance, or 0."""
+    path, discs, body = trace(law, motion, plan, 0.0), geometry.discs, geometry.body
+    for row in range(1, len(path)):
+        for disc in range(len(discs)):
+            x, y, keep = discs[disc, X], discs[disc, Y], discs[disc, KEEP]
+            dx, dy = x - path[row, X], y - path[row, Y]
+            near = dx * dx + dy * dy <= (body.outer_radius + path[row, LENGTH] + keep) ** 2
+            if near and step_distance(geometry, path, row, (x, y), (x, y)) < keep - depth:
+                return (path[row, LENGTH] + body.arm * path[row, TURN]) / law.dt
+    return 0.0

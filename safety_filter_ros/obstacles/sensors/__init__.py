@@ -1,0 +1,1 @@
+"""Each kind of reading into obstacle points."""

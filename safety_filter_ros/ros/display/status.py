@@ -1,0 +1,92 @@
+"""Tells people and programs what the filter is doing: status topics, diagnostics and the log."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from std_msgs.msg import Bool
+
+from safety_filter_ros.ros.graph.topics import Unwatched
+
+_ERRORS = ("emergency", "fault")
+# A warning is logged once it has lasted this many diagnostics, as peers take a while to start.
+_LASTING = 3
+
+
+class Status:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._name = node.get_fully_qualified_name().lstrip("/")
+        publisher = partial(node.create_publisher, qos_profile=10, callback_group=Unwatched())
+        self._intervening = publisher(Bool, "~/intervening")
+        self._status = publisher(DiagnosticStatus, "~/status")
+        self._diagnostics = publisher(DiagnosticArray, "/diagnostics")
+        self._latest: DiagnosticStatus | None = None
+        self._worst: DiagnosticStatus | None = None
+        self._warnings: Sequence[str] = ()
+        self._ages: dict[str, int] = {}
+        self._logged_error = ""
+        self._has_run = False
+
+    def publish(
+        self,
+        state: str,
+        reason: str,
+        intervening: bool,
+        warnings: Sequence[str],
+        values: Mapping[str, float | bool | None],
+    ) -> None:
+        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
+        texts = {key: _text(value) for key, value in values.items()}
+        texts = {"reason": reason, **texts, "warnings": "; ".join(warnings)}
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if state in _ERRORS else level,
+            name=self._name,
+            message=state,
+            hardware_id=self._node.get_namespace(),
+            values=[KeyValue(key=key, value=text) for key, text in texts.items()],
+        )
+        self._intervening.publish(Bool(data=bool(intervening)))
+        self._status.publish(status)
+        self._latest, self._warnings = status, warnings
+        self._has_run |= state not in ("idle", "fault")
+        if not self._has_run and state == "fault":  # most likely a peer that is still starting
+            self._warnings = [*warnings, reason]
+            self._worst = None
+        elif self._worst is None or status.level >= self._worst.level:
+            self._worst = status
+
+    def diagnose(self) -> None:
+        """Publishes and logs the worst status since the last call, so that a short fault shows."""
+        status, self._worst = self._worst or self._latest, None
+        if status is None:
+            return
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._diagnostics.publish(array)
+
+        log = self._node.get_logger()
+        error = f"{status.message}: {status.values[0].value}" if status.message in _ERRORS else ""
+        if self._has_run and _kind(error) != self._logged_error:
+            self._logged_error = _kind(error)
+            if error:
+                log.error(error)
+            else:
+                log.info("running normally again")
+        self._ages = {kind: self._ages.get(kind, 0) + 1 for kind in map(_kind, self._warnings)}
+        for warning in self._warnings:
+            if self._ages[_kind(warning)] == _LASTING:
+                log.warning(warning)
+
+
+def _kind(text: str) -> str:
+    """The text without its figures, so that one trouble is logged once."""
+    return "".join(letter for letter in text if not letter.isdigit())
+
+
+def _text(value: float | bool | None) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{math.nan if value is None else value:.6g}"

@@ -1,0 +1,37 @@
+"""Warms a Supervisor up beside the executor, which so goes on answering."""
+
+import threading
+from typing import TYPE_CHECKING
+
+from rclpy.node import Node
+
+if TYPE_CHECKING:
+    from safety_filter_ros.runtime.supervisor import Supervisor
+
+COMPILING = "compiling for a minute or more; `safety-filter warm-up` does that ahead of time"
+
+
+class Warming:
+    def __init__(self, node: Node, supervisor: "Supervisor") -> None:
+        self.reason, self.error = "starting", ""
+        self._log = node.get_logger()
+        self._thread = threading.Thread(target=self._run, args=[supervisor], daemon=True)
+        self._thread.start()
+
+    @property
+    def done(self) -> bool:
+        return not self._thread.is_alive() and not self.error
+
+    def _run(self, supervisor: "Supervisor") -> None:
+        from safety_filter_ros.support import jit
+
+        try:
+            with jit.on_compiling(self._announce):
+                supervisor.rehearse()
+        except Exception as error:
+            self.error = f"the warm-up failed: {error!r}"
+
+    def _announce(self) -> None:
+        if self.reason != COMPILING:
+            self.reason = COMPILING
+            self._log.info(COMPILING)

@@ -1,0 +1,1 @@
+"""From parameters, files and launch arguments to a filter."""

@@ -1,0 +1,48 @@
+"""The robot and the filter that the settings describe."""
+
+import inspect
+import json
+from typing import Any
+
+from safety_filter_ros.core.bounds import sample_size
+from safety_filter_ros.core.filter import SafetyFilter
+from safety_filter_ros.core.limits import MAX_SAMPLES
+from safety_filter_ros.core.sampling.samplers import CEM, SVMPC
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.car import Car
+from safety_filter_ros.models.diff_drive import DiffDrive
+from safety_filter_ros.models.omni import Omni
+from safety_filter_ros.models.robot import Robot
+from safety_filter_ros.runtime.settings import Settings
+
+MODELS = {"diff_drive": DiffDrive, "omni": Omni, "car": Car}
+_SAME_NAMES = ("intervention", "margin", "braking_reserve", "turn_error", "beta", "device", "seed")
+
+
+def build_robot(settings: Settings) -> Robot:
+    kind = MODELS[settings.robot.model]
+    names = inspect.signature(kind).parameters
+    values = {name: getattr(settings.robot, name) for name in names if name != "dt"}
+    values["footprint"] = json.loads(values["footprint"] or "[]")
+    try:
+        return kind(1 / settings.control_rate, **values)
+    except InputError as error:
+        raise InputError(f"robot.{error}") from None
+
+
+def build_filter(settings: Settings) -> tuple[Robot, SafetyFilter]:
+    robot = build_robot(settings)
+    return robot, SafetyFilter(robot, **_options(settings))
+
+
+def same_filter(first: Settings, second: Settings) -> bool:
+    return (first.robot, _options(first)) == (second.robot, _options(second))
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    samples = settings.samples or sample_size(settings.epsilon, settings.beta)
+    if samples > MAX_SAMPLES:
+        raise InputError(f"epsilon and beta need {samples} samples; the limit is {MAX_SAMPLES}")
+    sampler = SVMPC() if settings.sampler == "svmpc" else CEM()
+    options = {name: getattr(settings, name) for name in _SAME_NAMES}
+    return options | {"horizon": settings.horizon or None, "samples": samples, "sampler": sampler}

@@ -1,0 +1,1 @@
+"""Where the robot and its sensors were, and will be."""

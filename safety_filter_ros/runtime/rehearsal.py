@@ -1,0 +1,49 @@
+"""Made-up input that reaches every compiled function, before the robot depends on them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from safety_filter_ros.core.filter import SafetyFilter
+from safety_filter_ros.core.interventions.creep import Creep
+from safety_filter_ros.core.interventions.halt import Halt
+from safety_filter_ros.models.robot import Robot
+from safety_filter_ros.obstacles.circles import Circles
+from safety_filter_ros.obstacles.readings import Cloud, Odometry, Scan
+
+# Steering and the cloud code can be needed later: by a live change, or by a tilted scan.
+PARAMETERS = {
+    "scan_topics": ["scan"],
+    "cloud_topics": ["cloud"],
+    "range_topics": [],
+    "map_topic": "",
+    "device": "cpu",
+    "intervention": "steer",
+    "enabled": True,
+    "base_frame": "",
+    "creep_speed": 0.1,
+}
+
+
+def exercise(robot: Robot, safety: SafetyFilter) -> None:
+    """A pass, an override, an emergency and a halt."""
+    speed, size = robot.law.max_speed, robot.footprint.outer_radius
+    state = robot.join_state((0.0, 0.0, 0.0), (speed, 0.0, 0.0))
+    nominal = [(speed, 0.0, 0.0)[slot] for slot in robot.command_slots]
+    angles = np.linspace(0, 2 * np.pi, 100)
+    for radius in (100 * size + 1e3, 1.01 * size):
+        ring = Circles(radius * np.column_stack([np.cos(angles), np.sin(angles)]), 0.0)
+        safety.step(state, nominal, ring).rollouts(1)
+        for intervention in Creep(), Halt(""):
+            safety.decide(safety.problem(state, ring), nominal, intervention)
+    safety.reset()
+
+
+def readings(away: float) -> Iterator[tuple[Odometry, Scan, Cloud]]:
+    """Of things this far `away`. A cloud arrives packed, or as a strided view of its message."""
+    strided = np.full((4, 4), away, np.float32)[:, :3]
+    for now, points in (1.0, strided), (1.1, strided.copy()):
+        odometry = Odometry(now, "odom", "base", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
+        scan = Scan(now, "base", -math.pi / 2, math.pi / 90, 0.01, 2 * away, np.full(91, away))
+        yield odometry, scan, Cloud(now, "base", points)

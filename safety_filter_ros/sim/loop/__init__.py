@@ -1,0 +1,1 @@
+"""Closes the loop: drivers, the filter as their guard, and one episode."""

@@ -1,0 +1,1 @@
+"""Compilation, text files, child processes, isolation and argument checks."""
