@@ -85,13 +85,3 @@ def arc(forward: Value, sideways: Value, turn: Value) -> Triple:
     """Where these distances, driven together, end up in the frame they began in."""
     along, across = sine_ratios(turn)
     return along * forward - across * sideways, across * forward + along * sideways, turn
-
-
-@inlined
-def advanced(x: Value, y: Value, cos: Value, sin: Value, step: Triple) -> tuple[Value, ...]:
-    """A pose, with its heading as cosine and sine, after a `step` in its own frame."""
-    forward, sideways, turn = step
-    along, across = sine_ratios(turn)
-    turn_cos, turn_sin = 1.0 - across * turn, along * turn
-    x, y = x + (cos * forward - sin * sideways), y + (sin * forward + cos * sideways)
-    return x, y, cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin

@@ -18,7 +18,7 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.support import checks
-from safety_filter_ros.support.jit import inline_method
+from safety_filter_ros.support.jit import inline_method, inlined
 
 REST = (0.0, 0.0, 0.0)
 MAX_TURN_PER_STEP = 1.0  # radians; the series in `arithmetic` hold this far
@@ -128,6 +128,7 @@ def _spread(values: list[float], slots: tuple[int, ...]) -> Triple:
     return result[0], result[1], result[2]
 
 
+@inlined
 def compose(pose: Triple, step: Triple) -> Triple:
     """`pose` moved by `step`, which is given in its own frame."""
     cos, sin = math.cos(pose[2]), math.sin(pose[2])

@@ -12,7 +12,7 @@ from safety_filter_ros.core.sampling.field import CELLS, FAR, LEVEL_CAP, CostMap
 from safety_filter_ros.core.verify.geometry import drift
 from safety_filter_ros.core.verify.path import AT_REST
 from safety_filter_ros.core.verify.plans import BackupSpec, throttle, time_left
-from safety_filter_ros.models.arithmetic import Triple, advanced, clip, least
+from safety_filter_ros.models.arithmetic import Triple, clip, least, sine_ratios
 from safety_filter_ros.models.robot import Law
 from safety_filter_ros.obstacles.columns import KEEP
 from safety_filter_ros.support.float32 import narrow, stored
@@ -32,11 +32,14 @@ def _advance(law: Law, rows: np.ndarray, count: int, seconds: float, arm: float)
         before = (narrow(rows[FORWARD + i]), narrow(rows[SIDEWAYS + i]), narrow(rows[TURN + i]))
         action = (narrow(rows[THROTTLE + i]), narrow(rows[STEER + i]), narrow(rows[SIDE + i]))
         after = law.respond(before, law.manoeuvre(before, action, seconds))
-        forward, sideways, turn = step = law.travel(before, after)
+        forward, sideways, turn = law.travel(before, after)
+        along, across = sine_ratios(turn)
+        turn_cos, turn_sin = 1.0 - across * turn, along * turn
         cos, sin = narrow(rows[COS + i]), narrow(rows[SIN + i])
-        x, y, cos, sin = advanced(narrow(rows[X + i]), narrow(rows[Y + i]), cos, sin, step)
-        rows[X + i], rows[Y + i] = stored(x), stored(y)
-        rows[COS + i], rows[SIN + i] = stored(cos), stored(sin)
+        rows[X + i] += stored(cos * forward - sin * sideways)
+        rows[Y + i] += stored(sin * forward + cos * sideways)
+        rows[COS + i] = stored(cos * turn_cos - sin * turn_sin)
+        rows[SIN + i] = stored(sin * turn_cos + cos * turn_sin)
         rows[FORWARD + i], rows[SIDEWAYS + i] = stored(after[0]), stored(after[1])
         rows[TURN + i] = stored(after[2])
         rows[TURNED + i] += stored(abs(turn))

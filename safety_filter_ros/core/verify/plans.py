@@ -8,14 +8,14 @@ import numpy as np
 from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.core.verify.path import AT_REST, X, Y, command_at, trace
 from safety_filter_ros.core.verify.verifier import check, slack
-from safety_filter_ros.models.arithmetic import Triple, Value, advanced, clip
-from safety_filter_ros.models.footprint import point_distance
-from safety_filter_ros.models.robot import Law
+from safety_filter_ros.models.arithmetic import Triple, Value, clip
+from safety_filter_ros.models.footprint import distance_from
+from safety_filter_ros.models.robot import Law, compose
 from safety_filter_ros.obstacles.columns import KEEP
 from safety_filter_ros.support.jit import compiled, inlined
 
 CULPRITS = 4  # discs that ended earlier plans, and so are tried first on the next
-CLEARLY = 1e-4  # m; more than the rounding of `advanced` adds up to
+CLEARLY = 1e-4  # m; more than rounding adds up to
 
 
 class BackupSpec(NamedTuple):
@@ -154,16 +154,14 @@ def _runs_into(
     discs: np.ndarray,
 ) -> bool:
     """Whether a step ends clearly too near one of `discs`. It spares the verifier most failures."""
-    vertices, radius, outer, _ = geometry.body
-    x, y, cos, sin, command = 0.0, 0.0, 1.0, 0.0, first
+    pose, command, body = (0.0, 0.0, 0.0), first, geometry.body
     for step in range(spec.horizon):
         after = law.respond(motion, command)
-        x, y, cos, sin = advanced(x, y, cos, sin, law.travel(motion, after))
+        pose = compose(pose, law.travel(motion, after))
         for disc in range(len(discs)):
-            dx, dy, keep = discs[disc, X] - x, discs[disc, Y] - y, discs[disc, KEEP] - CLEARLY
-            ahead, aside = cos * dx + sin * dy, cos * dy - sin * dx
-            near = dx * dx + dy * dy < (outer + keep) ** 2
-            if near and point_distance(vertices, radius, ahead, aside) < keep:
+            x, y, keep = discs[disc, X], discs[disc, Y], discs[disc, KEEP] - CLEARLY
+            near = (x - pose[0]) ** 2 + (y - pose[1]) ** 2 < (body.outer_radius + keep) ** 2
+            if near and distance_from(body, pose, x, y) < keep:
                 return True
         if law.pace(after) <= AT_REST:
             break
