@@ -7,7 +7,8 @@ PACKAGE = "safety_filter_ros"
 DEMO = ["matplotlib>=3.5", "pillow", "scipy"]
 REPLAY = [*DEMO, "rosbags>=0.10"]
 GYM = ["gymnasium>=1.0"]
-BENCH = [*DEMO, "daqp", "psutil", "pytorch_mppi", "safetensors"]
+PHYSICS = [*DEMO, "daqp", "mujoco"]
+BENCH = [*PHYSICS, "psutil", "pytorch_mppi", "safetensors"]
 DEV = [*REPLAY, *GYM, *BENCH, "mypy", "pytest<9", "ruff", "shapely", "types-PyYAML"]
 
 
@@ -37,6 +38,7 @@ setup(
         "demo": DEMO,
         "replay": REPLAY,
         "gym": GYM,
+        "physics": PHYSICS,
         "bench": BENCH,
         "dev": sorted(set(DEV)),
         # colcon runs pytest only for a package that names it here.

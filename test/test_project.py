@@ -30,7 +30,7 @@ ORDER = [
     "demo",
     "replay",
 ]
-ORDER += ["bench", "gym", "cli", "__main__"]
+ORDER += ["calibration", "bench", "gym", "cli", "__main__"]
 OPTIONAL = {"ackermann_msgs"}
 ROS_PACKAGE = re.compile(r"rclpy|launch(_\w+)?|tf2_\w+|\w+_(msgs|srvs|interfaces)")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from safety_filter_ros.obstacles.readings import Twist
+from safety_filter_ros.obstacles.readings import Pose, Scan, Twist
 from safety_filter_ros.sim import Robot, Simulator
 from safety_filter_ros.sim.geometry import to_polygon
 
@@ -17,10 +17,12 @@ Sensor = Callable[[Simulator], np.ndarray | None]
 
 def lidar_points(sim: Simulator) -> np.ndarray | None:
     scan = sim.scan()
-    if scan is None:
-        return None
+    return None if scan is None else scan_points(scan, sim.lidar.mount)
+
+
+def scan_points(scan: Scan, mount: Pose) -> np.ndarray:
     beams = np.flatnonzero(np.isfinite(scan.ranges))
-    x, y, yaw = sim.lidar.mount
+    x, y, yaw = mount
     angles, ranges = yaw + scan.angle_min + scan.angle_increment * beams, scan.ranges[beams]
     points = x + ranges * np.cos(angles), y + ranges * np.sin(angles)
     return np.column_stack([*points, np.zeros(len(beams))])

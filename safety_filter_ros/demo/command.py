@@ -12,7 +12,7 @@ from safety_filter_ros.demo import in_process
 from safety_filter_ros.demo.recording import Recording, Setup
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.files import own_parameters, preset_names, preset_path
-from safety_filter_ros.runtime.settings import PARAMETERS, Settings
+from safety_filter_ros.runtime.settings import Settings, known_names
 from safety_filter_ros.sim.loop import parameters
 from safety_filter_ros.support.processes import call_isolated, missing_ros
 from safety_filter_ros.support.resources import config_folder
@@ -75,7 +75,7 @@ def _values(setup: Setup, node: str, defaults: dict[str, Any]) -> dict[str, Any]
 
 def _parameters(setup: Setup, node: str) -> dict[str, Any]:
     merged: dict[str, Any] = {}
-    known = PARAMETERS if node == "safety_filter" else parameters.KNOWN
+    known = known_names() if node == "safety_filter" else parameters.KNOWN
     for path in setup.files:
         merged |= own_parameters(path, node, known, required=False)
     return merged

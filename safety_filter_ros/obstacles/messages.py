@@ -42,7 +42,8 @@ def to_scan(message: Any) -> Scan:
     if not 0.0 <= low < high:
         raise InputError(f"scan has range_min {low:g} and range_max {high:g}")
     ranges = np.asarray(message.ranges, dtype=np.float32)
-    return Scan(_stamp(message), _frame(message), first, step, low, high, ranges)
+    between = float(getattr(message, "time_increment", 0.0))
+    return Scan(_stamp(message), _frame(message), first, step, low, high, ranges, between)
 
 
 def to_cloud(message: Any) -> Cloud:

@@ -8,6 +8,7 @@ Pose = tuple[float, float, float]  # x, y, yaw
 Twist = tuple[float, float, float]  # linear.x, linear.y, angular.z
 
 MAX_BEAMS = 100_000
+LONGEST_SCAN = 1.0  # s
 MAX_CLOUD_POINTS = 4_000_000
 MAX_MAP_CELLS = 100_000_000
 
@@ -26,6 +27,13 @@ class Scan:
     range_min: float
     range_max: float
     ranges: np.ndarray
+    time_increment: float = 0.0  # between beams; the stamp is the first one's
+
+    @property
+    def duration(self) -> float:
+        """From the first beam to the last. A figure that no lidar has counts as none."""
+        seconds = self.time_increment * (len(self.ranges) - 1)
+        return seconds if abs(seconds) <= LONGEST_SCAN else 0.0
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from rosbags.highlevel import AnyReader, AnyReaderError
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles import messages
+
+
+def _to_steering(message: Any) -> tuple[float, float]:
+    """The speed and the steering angle of an ackermann_msgs/AckermannDriveStamped."""
+    return float(message.drive.speed), float(message.drive.steering_angle)
+
 
 _SUFFIXES = (".bag", ".db3", ".mcap")
 _TYPES: dict[str, tuple[str, Callable[[Any], Any]]] = {
@@ -20,8 +27,16 @@ _TYPES: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "nav_msgs/msg/Odometry": ("odometry", messages.to_odometry),
     "geometry_msgs/msg/Twist": ("command", messages.to_twist),
     "geometry_msgs/msg/TwistStamped": ("command", messages.to_twist),
+    "ackermann_msgs/msg/AckermannDriveStamped": ("steering", _to_steering),
     "tf2_msgs/msg/TFMessage": ("transforms", messages.to_transforms),
     "tf/msg/tfMessage": ("transforms", messages.to_transforms),
+}
+_ACKERMANN = {
+    "AckermannDrive": [
+        f"float32 {name}"
+        for name in ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
+    ],
+    "AckermannDriveStamped": ["std_msgs/Header header", "ackermann_msgs/AckermannDrive drive"],
 }
 
 
@@ -60,8 +75,7 @@ def open_bag(path: Path) -> Iterator[Bag]:
     try:
         located = _locate(path)
         with _refusing("it cannot be read as a bag"):
-            # Bags from Humble and before hold no message definitions.
-            reader = AnyReader([located], default_typestore=get_typestore(Stores.ROS2_HUMBLE))
+            reader = AnyReader([located], default_typestore=known_types())
             reader.open()
         try:
             yield Bag(reader)
@@ -69,6 +83,14 @@ def open_bag(path: Path) -> Iterator[Bag]:
             reader.close()
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def known_types() -> Typestore:
+    """Bags from Humble and before hold no message definitions."""
+    store = get_typestore(Stores.ROS2_HUMBLE)
+    for name, fields in _ACKERMANN.items():
+        store.register(get_types_from_msg("\n".join(fields), f"ackermann_msgs/msg/{name}"))
+    return store
 
 
 def _locate(path: Path) -> Path:

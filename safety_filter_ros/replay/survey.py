@@ -43,9 +43,9 @@ class Survey:
 
 def survey(bag: Bag, parameters: Mapping[str, Any], choices: Choices) -> Survey:
     named = list(choices.sensors) or _configured_sources(parameters)
-    sensors = list(dict.fromkeys(_resolve(bag, name, *_SOURCES) for name in named))
+    sensors = list(dict.fromkeys(resolve_topic(bag, name, *_SOURCES) for name in named))
     candidates = sensors or next(filter(None, map(bag.topics, _SENSORS)), [])
-    moved = _motion(bag, choices, candidates)
+    moved = find_motion(bag, choices, candidates)
 
     lacks = [] if moved else [_NO_ODOMETRY]
     if not candidates and not parameters.get("obstacles.circles"):
@@ -60,7 +60,7 @@ def survey(bag: Bag, parameters: Mapping[str, Any], choices: Choices) -> Survey:
         sensors = _mounted_sensors(bag, candidates, mounts, base_frame, notes)
     if unused := [topic for topic in bag.topics(*_SENSORS) if topic not in candidates]:
         notes.append(f"not used: {', '.join(unused)}; choose with --sensor")
-    command = _command(bag, choices.cmd_vel)
+    command = find_command(bag, choices.cmd_vel)
     if command is None:
         notes.append("the bag has no command topic, so the driven velocity stands in for it")
     if moved.clock() is not None:
@@ -82,7 +82,7 @@ def _configured_sources(parameters: Mapping[str, Any]) -> list[str]:
     return [topic for topics in lists for topic in topics if topic]
 
 
-def _resolve(bag: Bag, name: str, *kinds: str) -> str:
+def resolve_topic(bag: Bag, name: str, *kinds: str) -> str:
     """The bag's topic of that name. A relative name may lie in any one namespace."""
     topics = bag.topics(*kinds)
     matches = [topic for topic in topics if topic.lstrip("/") == name.lstrip("/")]
@@ -93,7 +93,7 @@ def _resolve(bag: Bag, name: str, *kinds: str) -> str:
     return matches[0]
 
 
-def _prefer(topics: list[str], endings: Sequence[str], flag: str) -> str:
+def preferred_topic(topics: list[str], endings: Sequence[str], flag: str) -> str:
     """The least nested topic with the first ending that any has."""
     for ending in endings:
         if matches := [topic for topic in topics if f"/{topic}".endswith(f"/{ending}")]:
@@ -105,22 +105,24 @@ def _prefer(topics: list[str], endings: Sequence[str], flag: str) -> str:
     return topics[0]
 
 
-def _motion(bag: Bag, choices: Choices, sensors: list[str]) -> Motion | None:
+def find_motion(bag: Bag, choices: Choices, sensors: list[str]) -> Motion | None:
     if choices.stationary and sensors:
         return motion.standing_still(bag, sensors[0])
     if choices.odom:
-        return motion.from_topic(bag, _resolve(bag, choices.odom, "odometry"))
+        return motion.from_topic(bag, resolve_topic(bag, choices.odom, "odometry"))
     if topics := bag.topics("odometry"):
-        return motion.from_topic(bag, _prefer(topics, ["odom", "odometry/filtered"], "--odom"))
+        return motion.from_topic(
+            bag, preferred_topic(topics, ["odom", "odometry/filtered"], "--odom")
+        )
     return motion.from_transforms(bag)
 
 
-def _command(bag: Bag, chosen: str | None) -> str | None:
+def find_command(bag: Bag, chosen: str | None) -> str | None:
     if chosen:
-        return _resolve(bag, chosen, "command")
+        return resolve_topic(bag, chosen, "command")
     # Receivers and estimators publish twists too, and those are no commands.
     topics = [topic for topic in bag.topics("command") if "cmd" in topic or "command" in topic]
-    return _prefer(topics, ["cmd_vel"], "--cmd-vel") if topics else None
+    return preferred_topic(topics, ["cmd_vel"], "--cmd-vel") if topics else None
 
 
 def _mounts(bag: Bag, odom_frame: str) -> tuple[FrameBuffer, list[Transform]]:

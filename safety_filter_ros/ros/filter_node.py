@@ -22,7 +22,7 @@ from safety_filter_ros.ros.pacing import Pacer
 from safety_filter_ros.ros.startup import process
 from safety_filter_ros.ros.startup.parameters import declare, typed
 from safety_filter_ros.ros.startup.warming import Warming
-from safety_filter_ros.runtime.settings import PARAMETERS, Settings
+from safety_filter_ros.runtime.settings import Settings, declaration, known_names
 
 if TYPE_CHECKING:
     from safety_filter_ros.runtime.report import Report
@@ -42,7 +42,7 @@ class FilterNode(LifecycleNode):
         self._settings = Settings.from_parameters(given)
         self._described = any(name.startswith("robot.") for name in given)
         for name, value in self._settings.parameters().items():
-            declare(self, name, value, PARAMETERS[name].description)
+            declare(self, name, value, declaration(name).description)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._guard_transitions()
@@ -209,7 +209,8 @@ class FilterNode(LifecycleNode):
         self._status.publish(state, reason, intervening, warnings, values)
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
-        changes = {item.name: item.value for item in parameters if item.name in PARAMETERS}
+        ours = self._settings.parameters()
+        changes = {item.name: item.value for item in parameters if item.name in ours}
         try:
             settings = self._settings.updated(changes)
             if self._wiring is not None:
@@ -231,7 +232,7 @@ class FilterNode(LifecycleNode):
 
 
 def main() -> int:
-    return process.run("safety_filter", FilterNode, PARAMETERS)
+    return process.run("safety_filter", FilterNode, known_names())
 
 
 if __name__ == "__main__":

@@ -85,7 +85,10 @@ class Perception:
         reading = range_as_scan(reading) if isinstance(reading, Range) else reading
         _check(reading)
         source = self._sources[topic]
-        source.waiting.append(replace(reading, stamp=trusted_stamp(reading.stamp, now)))
+        stamp = trusted_stamp(reading.stamp, now)
+        if isinstance(reading, Scan):  # no beam is from the future
+            stamp = min(stamp, now - reading.duration)
+        source.waiting.append(replace(reading, stamp=stamp))
         source.rejected = None
         self._place_waiting(source, now)
 
@@ -160,7 +163,9 @@ class Perception:
     def _place(self, source: Source, reading: Scan | Cloud, mount: np.ndarray, pose: Pose) -> None:
         where = (mount, pose, self._body, self._range, self._locator.estimator.odometer)
         if isinstance(reading, Scan) and is_level(mount):
-            view, ends, hits = source.scans.add(reading, *where, self._settings.margin / 2)
+            last = self._locator.estimator.at(reading.stamp + reading.duration)
+            close, last_pose = self._settings.margin / 2, last.pose if last else None
+            view, ends, hits = source.scans.add(reading, *where, close, last_pose)
             if not view.free.any():
                 raise InputError("the scan has no valid range outside the footprint")
             source.scans.drop_inside(self._body, pose)

@@ -1,21 +1,21 @@
 """Every setting, declared once. The ROS parameters and the reference page come from here."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from functools import reduce
 from typing import Any
 
 from safety_filter_ros.core.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.runtime.configuration.declarations import Parameter, unknown_parameter
+from safety_filter_ros.runtime.configuration.declarations import (
+    Parameter,
+    declared_in,
+    setting,
+    unknown_parameter,
+)
+from safety_filter_ros.runtime.configuration.obstacle_settings import ObstacleSettings
 
 MESSAGE_TYPES = ("auto", "twist", "twist_stamped", "ackermann")
-
-
-def setting(default: Any, description: str, *span: float, **more: Any) -> Any:
-    low, high = span or (None, None)
-    declared = {"kind": type(default).__name__, "description": description, **more}
-    return field(default=default, metadata={"low": low, "high": high, **declared})
 
 
 @dataclass(frozen=True)
@@ -39,41 +39,20 @@ class RobotSettings:
     latency: float = setting(
         0.05, "From publishing a command until the wheels act on it, s.", 0, 2, live=True
     )
+    latency_spread: float = setting(
+        0.03, "A command may act this much sooner or later than `latency`, s.", 0, 2, live=True
+    )
+    lag: float = setting(
+        0.15, "The time constant of the base's speed loop is at most this, s.", 0, 5, live=True
+    )
+    min_turn_gain: float = setting(
+        0.75, "A steady turn is at least this share of the commanded one.", 0.01, 1, live=True
+    )
+    max_turn_gain: float = setting(1.1, "And at most this share.", 1, 3, live=True)
     deadband: float = setting(0.0, "The base ignores speeds below this, m/s.", 0, 1)
     min_turning_radius: float = setting(0.75, "Of a car, at the rear axle's centre, m.", 0.05, 50)
     wheelbase: float = setting(0.33, "Of a car, m.", 0.02, 10)
     max_steering_rate: float = setting(3.2, "Of a car's front wheels, rad/s.", 0.01, 50)
-
-
-@dataclass(frozen=True)
-class ObstacleSettings:
-    circles: tuple[float, ...] = setting(
-        (), "Fixed obstacles in the odometry frame: x, y, r, x, y, r, ...", kind="floats", live=True
-    )
-    min_height: float = setting(
-        0.05, "Cloud points below this in the base frame are floor, m.", -10, 10
-    )
-    max_height: float = setting(2.0, "Cloud points above this clear the robot, m.", -10, 20)
-    occupied_threshold: int = setting(
-        100, "Map cells from this value up block. 100 is lethal in a Nav2 costmap.", 1, 100
-    )
-    unknown_is_obstacle: bool = setting(False, "Unknown map cells block, and so does its edge.")
-    hold_time: float = setting(
-        0.5, "A point that seems gone stays this long, so flicker causes no chatter, s.", 0, 10
-    )
-    odom_drift: float = setting(
-        0.05, "Remembered points widen by this share of the way driven since, to 0.1 m.", 0, 1
-    )
-    watch_unseen: bool = setting(
-        True, "Keep backups in space that a sensor has seen, and creep into the rest."
-    )
-    velocity_uncertainty: float = setting(
-        0.5,
-        "How far a tracked person may stray from their predicted velocity, m/s.",
-        0,
-        5,
-        live=True,
-    )
 
 
 @dataclass(frozen=True)
@@ -129,23 +108,34 @@ class Settings:
     seed: int = setting(0, "Seed of the sampler.", 0, 2**53)
     robot: RobotSettings = RobotSettings()
     obstacles: ObstacleSettings = ObstacleSettings()
+    named: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # see NAMED
 
     @classmethod
     def from_parameters(cls, values: Mapping[str, Any]) -> "Settings":
         """From flat, dotted names. One bad value refuses them all."""
         groups: dict[str, dict[str, Any]] = {"": {}, "robot": {}, "obstacles": {}}
         for name, value in values.items():
-            if name not in PARAMETERS:
-                raise unknown_parameter(name, PARAMETERS)
             group, _, key = name.rpartition(".")
-            groups[group][key] = PARAMETERS[name].checked(value)
+            groups.setdefault(group, {})[key] = declaration(name).checked(value)
+        named: dict[str, dict[str, Any]] = {kind: {} for kind in NAMED}
+        for group, given in groups.items():
+            kind, _, own = group.partition(".")
+            if kind in NAMED:
+                named[kind][own] = NAMED[kind](**given)
         robot, obstacles = RobotSettings(**groups["robot"]), ObstacleSettings(**groups["obstacles"])
-        settings = cls(**groups[""], robot=robot, obstacles=obstacles)
+        settings = cls(**groups[""], robot=robot, obstacles=obstacles, named=named)
         settings._check_together()
         return settings
 
     def parameters(self) -> dict[str, Any]:
-        return {name: reduce(getattr, name.split("."), self) for name in PARAMETERS}
+        fixed = {name: reduce(getattr, name.split("."), self) for name in PARAMETERS}
+        return fixed | {
+            f"{kind}.{own}.{key}": value
+            for kind, entries in self.named.items()
+            for own, entry in entries.items()
+            for key, value in asdict(entry).items()
+            if value is not None
+        }
 
     def updated(self, values: Mapping[str, Any]) -> "Settings":
         return self.from_parameters({**self.parameters(), **values})
@@ -175,12 +165,22 @@ class Settings:
 
 
 PARAMETERS: dict[str, Parameter] = {
-    prefix + item.name: Parameter(prefix + item.name, default=item.default, **item.metadata)
-    for prefix, group in (
-        ("", Settings),
-        ("robot.", RobotSettings),
-        ("obstacles.", ObstacleSettings),
-    )
-    for item in fields(group)
-    if item.metadata
+    **declared_in(Settings),
+    **declared_in(RobotSettings, "robot."),
+    **declared_in(ObstacleSettings, "obstacles."),
 }
+# Kinds of thing that the user names, each with its settings: `KIND.NAME.SETTING`.
+NAMED: dict[str, type] = {}
+
+
+def known_names() -> list[str]:
+    return [*PARAMETERS, *(f"{kind}.NAME" for kind in NAMED)]
+
+
+def declaration(name: str) -> Parameter:
+    group = name.rpartition(".")[0]
+    kind, _, own = group.partition(".")
+    known = declared_in(NAMED[kind], f"{group}.") if own and kind in NAMED else PARAMETERS
+    if name not in known:
+        raise unknown_parameter(name, known)
+    return known[name]

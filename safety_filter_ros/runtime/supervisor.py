@@ -26,7 +26,7 @@ from safety_filter_ros.runtime.estimation.locator import Locator
 from safety_filter_ros.runtime.estimation.stamps import staleness
 from safety_filter_ros.runtime.perception import Perception
 from safety_filter_ros.runtime.report import Report
-from safety_filter_ros.runtime.settings import PARAMETERS, Settings
+from safety_filter_ros.runtime.settings import Settings, declaration
 from safety_filter_ros.runtime.stopping import fading, firmer
 
 __all__ = ["Report", "Supervisor"]
@@ -99,7 +99,7 @@ class Supervisor:
         """Raises InputError, and changes nothing, unless all the changes can be made."""
         old = self.settings.parameters()
         for name, value in settings.parameters().items():
-            if value != old[name] and not PARAMETERS[name].live:
+            if value != old.get(name) and not declaration(name).live:
                 raise InputError(f"{name} cannot change while running: {RESTART}")
         if settings.scans != self.settings.scans:
             raise InputError(f"obstacles.circles would switch `scan` on or off: {RESTART}")

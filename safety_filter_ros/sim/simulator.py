@@ -44,13 +44,14 @@ class Simulator:
         seed: int | None = 0,
         odom_frame: str = "odom",
         base_frame: str = "base_link",
+        base: Base | None = None,  # in place of the ideal one; it brings its own start and speed
     ) -> None:
         self.world, self.robot, self.lidar = world, robot, lidar or Lidar()
         self.odom_frame, self.base_frame = odom_frame, base_frame
         self.contacts: list[Contact] = []
         self.min_clearance = CLEARANCE_RANGE
         self.distance = 0.0
-        self._base = Base(robot, start or world.start, speed)
+        self._base = base or Base(robot, start or world.start, speed)
         self._body, self._reach = robot.body(), robot.reach()
         self._touched: set[int | None] = set()
         self._odometry_noise = number(odometry_noise, "odometry_noise", 0.0, 1.0)

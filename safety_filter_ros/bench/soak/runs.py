@@ -78,8 +78,8 @@ def prepare(run: Run) -> tuple[Simulator, HostileDriver, Supervised, dict[str, A
     real = dataclasses.replace(
         told, latency=LATENCY + run.extra_delay, max_decel=told.max_decel * (1 - run.braking_loss)
     )
-    path, start = _place(run, real)
-    world = _world(path)
+    path, start = random_start(run, real)
+    world = cached_world(path)
     sim = Simulator(
         world, real, LIDARS[view], start=start, odometry_noise=ODOMETRY_NOISE, seed=run.number
     )
@@ -117,17 +117,17 @@ def drive(run: Run) -> dict[str, Any]:
 
 
 @cache
-def _world(path: Path) -> World:
+def cached_world(path: Path) -> World:
     return load_world(path)
 
 
-def _place(run: Run, robot: Robot) -> tuple[Path, Pose]:
+def random_start(run: Run, robot: Robot) -> tuple[Path, Pose]:
     random = np.random.default_rng([run.number, 2])
     families = world_families(run.data)
     for _ in range(20):
         family = families[random.integers(len(families))]
         path = family[random.integers(len(family))]
-        world = _world(path)
+        world = cached_world(path)
         left, bottom, right, top = world.bounds()
         if max(right - left, top - bottom) >= 10 * robot.reach():  # else too small to drive in
             return path, world.random_pose(robot, START_CLEARANCE, random)

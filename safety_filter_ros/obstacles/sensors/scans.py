@@ -59,9 +59,11 @@ class ScanMemory(Memory):
         radius: float,
         odometer: float,
         close: float = 0.0,
+        last_pose: Pose | None = None,
     ) -> tuple[View, np.ndarray, np.ndarray]:
         """Returns the view, each beam's end (NaN if invalid), and whether it ended on something.
 
+        The robot moved from `pose` to `last_pose` during the scan.
         A point within `close` of the body outlasts newer returns for `hold_time`. Otherwise each
         scan that happens to read long would let the robot inch on, until it touched.
         """
@@ -71,9 +73,14 @@ class ScanMemory(Memory):
         sensor = (float(mount[0, 3]), float(mount[1, 3]), first, increment)
         limits = (float(scan.range_min), min(float(scan.range_max), FARTHEST))
         ranges = np.array(scan.ranges, np.float64)
-        free, ends, hits = _beams(ranges, limits, sensor, pose, body.vertices, body.radius)
-        x, y, _ = compose(pose, (sensor[0], sensor[1], 0.0))
-        view = View(x, y, first + pose[2], increment, free)
+        dx, dy, turn = np.subtract(last_pose or pose, pose).tolist()
+        moved = dx, dy, math.remainder(turn, math.tau)
+        free, ends, hits = _beams(ranges, limits, sensor, pose, moved, body.vertices, body.radius)
+        middle = pose[0] + dx / 2, pose[1] + dy / 2, pose[2] + moved[2] / 2
+        x, y, _ = compose(middle, (sensor[0], sensor[1], 0.0))
+        view = View(x, y, first + pose[2], increment + moved[2] / max(len(ranges) - 1, 1), free)
+        if dx or dy:
+            free[hits] = np.hypot(*(ends[hits] - (x, y)).T)
         times = (float(scan.stamp), self.hold_time, odometer)
         recent = self.points[:, SEEN_AT] > scan.stamp - self.hold_time
         held = self.near(body, pose, close) & recent
@@ -87,12 +94,12 @@ def _beams(
     limits: tuple[float, float],
     sensor: tuple[float, float, float, float],
     pose: Pose,
+    moved: Pose,
     vertices: np.ndarray,
     radius: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     free, hits = np.zeros(len(ranges)), np.zeros(len(ranges), np.bool_)
     ends = np.full((len(ranges), 2), np.nan)
-    cos, sin = math.cos(pose[2]), math.sin(pose[2])
     for beam in range(len(ranges)):
         angle, distance = sensor[2] + sensor[3] * beam, ranges[beam]
         along, across = math.cos(angle), math.sin(angle)
@@ -112,7 +119,9 @@ def _beams(
         if hit and point_distance(vertices, radius, x, y) <= 0:
             continue  # the robot's own chassis
         free[beam], hits[beam] = distance, hit
-        ends[beam, 0], ends[beam, 1] = pose[0] + cos * x - sin * y, pose[1] + sin * x + cos * y
+        share = beam / max(len(ranges) - 1, 1)
+        then = pose[0] + share * moved[0], pose[1] + share * moved[1], pose[2] + share * moved[2]
+        ends[beam, X], ends[beam, Y], _ = compose(then, (x, y, 0.0))
     return free, ends, hits
 
 

@@ -51,6 +51,7 @@ def scan_message(scan: readings.Scan, stamp: Time) -> LaserScan:
         angle_min=float(scan.angle_min),
         angle_max=float(scan.angle_min + scan.angle_increment * (len(scan.ranges) - 1)),
         angle_increment=float(scan.angle_increment),
+        time_increment=float(scan.time_increment),
         range_min=float(scan.range_min),
         range_max=float(scan.range_max),
         ranges=array.array("f", np.asarray(scan.ranges, np.float32).tobytes()),

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import yaml
@@ -82,6 +82,21 @@ class Parameter:
         if corners is None or not all(len(p) == 2 and all(map(_is_number, p)) for p in pairs):
             raise ValueError('corners such as "[[0.2, 0.1], [-0.2, 0.1], [-0.2, -0.1]]"')
         return json.dumps([[float(x), float(y)] for x, y in pairs]) if pairs else ""
+
+
+def setting(default: Any, description: str, *span: float, **more: Any) -> Any:
+    low, high = span or (None, None)
+    declared = {"kind": type(default).__name__, "description": description, **more}
+    return field(default=default, metadata={"low": low, "high": high, **declared})
+
+
+def declared_in(group: type, prefix: str = "") -> dict[str, Parameter]:
+    """The `setting`s of a dataclass, by flat name."""
+    return {
+        prefix + item.name: Parameter(prefix + item.name, default=item.default, **item.metadata)
+        for item in fields(group)
+        if item.metadata
+    }
 
 
 def _is_number(value: Any) -> bool:

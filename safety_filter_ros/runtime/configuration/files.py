@@ -11,7 +11,7 @@ import yaml
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import is_meant_as
-from safety_filter_ros.runtime.settings import PARAMETERS, Settings
+from safety_filter_ros.runtime.settings import Settings, known_names
 from safety_filter_ros.support.resources import config_folder
 from safety_filter_ros.support.textfile import in_file, read_text
 
@@ -70,7 +70,7 @@ def foreign_names(path: Path | str, node: str, known: Collection[str]) -> set[st
 def own_parameters(
     path: Path | str,
     node: str = "safety_filter",
-    known: Collection[str] = PARAMETERS,
+    known: Collection[str] = tuple(known_names()),
     required: bool = True,
 ) -> dict[str, Any]:
     """`load_parameters`, less those that are other nodes'."""

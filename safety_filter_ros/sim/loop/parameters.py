@@ -6,7 +6,7 @@ from typing import Any
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import unknown_parameter
-from safety_filter_ros.runtime.settings import MESSAGE_TYPES, PARAMETERS, Settings
+from safety_filter_ros.runtime.settings import MESSAGE_TYPES, NAMED, Settings, known_names
 from safety_filter_ros.sim import GoalSeeker, Lidar, Robot, Simulator, load_world
 from safety_filter_ros.sim.fields import numbers
 from safety_filter_ros.support.checks import count, number
@@ -33,7 +33,7 @@ SIMULATOR = {
     "lidar.scan_dropout": 0.0,
 }
 # A '/**' section reaches all three nodes, so each lets the others' parameters be.
-KNOWN = {*PLANNER, *SIMULATOR, *PARAMETERS}
+KNOWN = {*PLANNER, *SIMULATOR, *known_names()}
 
 
 def complete(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,7 +42,8 @@ def complete(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
     filled = Settings.from_parameters(robot).parameters()
     values = {name: value for name, value in filled.items() if name.startswith("robot.")}
     for name in given.keys() - robot.keys() - KNOWN:
-        raise unknown_parameter(name, defaults)
+        if name.partition(".")[0] not in NAMED:
+            raise unknown_parameter(name, defaults)
     for name, default in defaults.items():
         values[name] = _like(default, name, given.get(name, default))
     if values.get("cmd_vel_type", "twist") not in MESSAGE_TYPES[1:]:

@@ -1,0 +1,1 @@
+"""Fits the figures of a base to a recording of its commands and odometry."""

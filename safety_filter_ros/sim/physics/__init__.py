@@ -1,0 +1,1 @@
+"""Bases simulated by MuJoCo, which obey none of the filter's equations."""
