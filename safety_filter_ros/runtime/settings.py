@@ -107,7 +107,7 @@ class Settings:
     device: str = setting("auto", "Where they are sampled.", choices=("auto", "cpu", "cuda"))
     seed: int = setting(0, "Seed of the sampler.", 0, 2**53)
     robot: RobotSettings = RobotSettings()
-    obstacles: ObstacleSettings = ObstacleSettings()
+    obstacles: ObstacleSettings = field(default_factory=ObstacleSettings)
     named: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # see NAMED
 
     @classmethod
