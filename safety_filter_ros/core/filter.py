@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -32,7 +33,17 @@ from safety_filter_ros.support.checks import count, number
 
 SPARE_HORIZON = 1.3  # times the stopping time, which leaves room to swerve before braking
 SAMPLER_STEP = 0.1  # s
+PASSED, LIMITED = ("pass", ""), ("limited", "the command exceeds the limits")
 KINDS: dict[str, Any] = {"steer": Steer, "brake": Brake, "detour": Detour, "backup": Backup}
+
+
+@dataclass
+class _Tick:
+    problem: Problem
+    command: Any
+    number: int
+    shaped: bool
+    draws: Draws | None = None
 
 
 class SafetyFilter:
@@ -89,7 +100,7 @@ class SafetyFilter:
         dimension = min(sampler.knots or self.horizon, self.horizon) * width
         search_on = partial(Search, sampler, self.samples, dimension, seed=self._seed)
 
-        self.problem: Callable[[Any, Obstacles | None], Any]  # of one tick, from its state
+        self.problem: Callable[..., Any]  # of one tick, from its state
         if isinstance(model, Robot):
             push = float(model.backup_may_speed_up and KINDS[self.intervention].may_speed_up)
             # A polygon costs a look-up for each of its circles. The verifier skips no step.
@@ -110,69 +121,100 @@ class SafetyFilter:
     def reset(self) -> None:
         """Forget the backup and start the random sequence again."""
         self.backup = self.backup[:0]
-        self._latest: tuple[Problem, Any, Draws] | None = None
+        self._latest: _Tick | None = None
+        self._ticks = 0  # in a hurry
         self._search.seed(self._seed)
         self._usual: Intervention = KINDS[self.intervention]()
 
     def step(self, state: Any, nominal: Any, obstacles: Obstacles | None = None) -> Decision:
         return self.decide(self.problem(state, obstacles), nominal)
 
-    def decide(self, problem: Problem, nominal: Any, how: Intervention | None = None) -> Decision:
-        """Algorithm 1. `how` stands in for the usual intervention, for this tick."""
+    def decide(
+        self, problem: Problem, nominal: Any, how: Intervention | None = None, hurry: bool = False
+    ) -> Decision:
+        """Algorithm 1. `how` stands in for the usual intervention, for this tick.
+
+        In a `hurry` it samples only if the answer depends on that, and `sampled` makes up for it.
+        """
         how = how or self._usual
-        command, limited = problem.bound(nominal)
-        self._latest = None
+        bounded, limited = problem.bound(nominal)
+        shaped = how.shape(problem, bounded)
+        command, status, reason = shaped or (bounded, *(LIMITED if limited else PASSED))
+        self._latest = _Tick(problem, command, self._ticks, bool(shaped)) if how.samples else None
+        self._ticks += hurry
         try:
-            draws = problem.draw(command) if how.samples else None  # lines 2 to 4
+            choice = how.pre_empt(problem, command, self.backup)
+            if choice is None and (plan := self._backed_up(problem, command, hurry)) is not None:
+                choice = Choice(plan, status, reason)
+            if not hurry:
+                self._draws()
         except RuntimeError as error:  # how torch reports a lost device or exhausted memory
-            failed = fall_back(problem, self.backup, "fault", f"the sampler failed: {error}", True)
-            return self._commit(problem, failed, how)
-        self._latest = draws and (problem, command, draws)
+            self._latest = None
+            choice = fall_back(problem, self.backup, "fault", f"the sampler failed: {error}", True)
         choice = (
-            how.pre_empt(problem, command, self.backup)
-            or self._passed(problem, command, limited, draws)  # a verified backup follows it
+            choice
             or how.override(problem, command)
             or fall_back(problem, self.backup, "intervene", NO_BACKUP, how.swerves)
         )
-        return self._commit(problem, choice, how)
+        self.backup, self._choice = choice.plan[1:], choice
+        self._usual.applied(problem, bounded, choice, how)
+        controls = problem.controls(choice.plan)
+        outcome = controls[0], choice.status, choice.reason, controls[1:], problem.clearance
+        return self._with_samples(Decision(*outcome))
+
+    def sampled(self, decision: Decision) -> Decision:
+        """The latest decision, with the samples that it was in too much of a hurry for."""
+        self._draws()
+        return self._with_samples(decision)
 
     def safe_rate(self, draws: int) -> float:
         """The safe share of fresh draws from the latest step's sampling distribution."""
-        if self._latest is None:
+        if (tick := self._latest) is None or tick.draws is None:
             raise InputError("safe_rate needs a step that sampled")
-        problem, command, latest = self._latest
         draws = count("draws", draws, 1, 10**9)
-        samples = self._search.promising(problem.costs(command), latest.mixture, draws)
-        return problem.count_verified(command, samples) / draws
+        samples = self._search.promising(
+            tick.problem.costs(tick.command), tick.draws.mixture, draws
+        )
+        return tick.problem.count_verified(tick.command, samples) / draws
 
-    def _passed(
-        self, problem: Problem, command: Any, limited: bool, draws: Draws | None
-    ) -> Choice | None:
-        plan = problem.best_verified(command, draws) if draws else problem.braking_after(command)
-        if plan is None and draws and self._extra_candidates:
+    def _backed_up(self, problem: Problem, command: Any, hurry: bool) -> np.ndarray | None:
+        """`command` and then a verified way to rest, if one is found."""
+        if (
+            hurry
+            and self._latest
+            and (plan := problem.known_verified(command, self.backup)) is not None
+        ):
+            return plan
+        if (draws := self._draws()) is None:
+            return problem.braking_after(command)
+        plan = problem.best_verified(command, draws)
+        if plan is None and self._extra_candidates:
             plan = problem.extra_verified(command, self.backup)
-        verdict = ("limited", "the command exceeds the limits") if limited else ("pass", "")
-        return None if plan is None else Choice(plan, *verdict)
+        return plan
 
-    def _commit(self, problem: Problem, choice: Choice, by: Intervention) -> Decision:
-        """The plan's first command is sent, and the rest is stored as the backup."""
-        plan, status, reason = choice
-        self.backup = plan[1:]
-        self._usual.applied(problem, plan[0], by)
-        controls = problem.controls(plan)
-        outcome = controls[0], status, reason, controls[1:], problem.clearance
-        if self._latest is None:
-            return Decision(*outcome)
-        _, command, draws = self._latest
+    def _draws(self) -> Draws | None:
+        """Lines 2 to 4, once a tick."""
+        if (tick := self._latest) is not None and tick.draws is None:
+            if self._ticks:  # so that no decision depends on which earlier ticks sampled
+                self._search.seed((self._seed + 1_000_003 * tick.number) % 2**63)
+            tick.draws = tick.problem.draw(tick.command)
+        return None if tick is None else tick.draws
+
+    def _with_samples(self, decision: Decision) -> Decision:
+        if (tick := self._latest) is None or (draws := tick.draws) is None:
+            return decision
+        problem, command, (plan, status, reason) = tick.problem, tick.command, self._choice
         # Before an override the verifier has turned down every draw that looked safe.
-        safe = (draws.costs < 0) & (status in ("pass", "limited", "detour"))
+        refused = reason.startswith(NO_BACKUP) or status == "emergency"
+        safe = (draws.costs < 0) & (not refused)
 
         def rollouts(limit: int | None) -> Rollouts:
             samples, particles = draws.samples[:limit], draws.particles
             paths = problem.paths(command, samples), problem.paths(command, particles)
             return Rollouts(paths[0], safe[:limit], paths[1], problem.path(plan))
 
-        return Decision(*outcome, int(np.count_nonzero(safe)), self._epsilon, rollouts)
+        found, epsilon = int(np.count_nonzero(safe)), 1.0 if tick.shaped else self._epsilon
+        return replace(decision, safe_samples=found, epsilon=epsilon, _rollouts=rollouts)
 
 
 def _intervention(model: Robot | System, name: str | None) -> str:

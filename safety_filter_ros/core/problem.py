@@ -26,7 +26,10 @@ class Problem(Protocol):
         """The plan of the cheapest draw that the verifier accepts."""
 
     def extra_verified(self, first: Any, backup: np.ndarray) -> np.ndarray | None:
-        """A verified plan from `first` and either the shifted backup or plain braking."""
+        """A verified plan from `first` and a backup that was not sampled."""
+
+    def known_verified(self, first: Any, backup: np.ndarray) -> np.ndarray | None:
+        """The same, from plain braking and the shifted backup alone."""
 
     def braking_after(self, first: Any) -> np.ndarray | None:
         """`first` and then plain braking, if that is verified."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from safety_filter_ros.core.interventions import rescue
+from safety_filter_ros.core.real_base import IDEAL, RealBase
 from safety_filter_ros.core.sampling import kernel
 from safety_filter_ros.core.sampling.backends import TorchBackend
 from safety_filter_ros.core.sampling.field import LEVEL_CAP, CostMap, CostMapper
@@ -62,30 +63,44 @@ class RobotPlanner:
         constant = arcs(width, (-1.0, -0.4, 0.3), (*steers, -0.25, 0.25, -0.75, 0.75))
         self.extras = np.vstack([np.tile(constant, ARC_KNOTS), swerves(width)])
 
-    def __call__(self, state: Any, obstacles: Obstacles | None) -> "RobotProblem":
+    def __call__(
+        self, state: Any, obstacles: Obstacles | None, real: RealBase | None = None
+    ) -> "RobotProblem":
         if not isinstance(obstacles, Obstacles):
             raise InputError("obstacles must be Circles; pass Circles([], []) if there are none")
-        return RobotProblem(self, *self.robot.split_state(state), obstacles)
+        return RobotProblem(self, *self.robot.split_state(state), obstacles, real or IDEAL)
 
 
 class RobotProblem:
     def __init__(
-        self, planner: RobotPlanner, pose: Triple, motion: Triple, obstacles: Obstacles
+        self,
+        planner: RobotPlanner,
+        pose: Triple,
+        motion: Triple,
+        obstacles: Obstacles,
+        real: RealBase,
     ) -> None:
-        self.planner, self.pose, self.motion, self.obstacles = planner, pose, motion, obstacles
+        self.planner, self.pose, self.obstacles, self.real = planner, pose, obstacles, real
         self.robot, self.law, self.spec = planner.robot, planner.robot.law, planner.spec
+        # Plans are ramps of commands, so they go on from the commands, which a base trails.
+        self.velocity, self.motion = motion, real.setpoint(self.robot, motion)
         footprint, law = self.robot.footprint, self.law
         speed = math.hypot(*motion[:2]) + law.max_accel * law.dt
         self._speed = law.max_speed if self.spec.push else speed
         reach = self._speed * law.dt * (self.spec.horizon + 2) + footprint.outer_radius
-        limits = planner.margin, reach + LEVEL_CAP, self.spec.turn_error
+        limits = planner.margin, reach + real.overrun(law, speed) + LEVEL_CAP, self.spec.turn_error
         around = surroundings(footprint, pose, obstacles, *limits)
-        self.geometry, self.clearance, self._tolerance = around
+        geometry, self.clearance, self._tolerance = around
+        self.geometry = geometry._replace(bases=real.bases)
 
     @cached_property
     def ignoring_unseen(self) -> "RobotProblem":
         seen = Obstacles(self.obstacles.discs, self.obstacles.moving)
-        return RobotProblem(self.planner, self.pose, self.motion, seen)
+        return RobotProblem(self.planner, self.pose, self.velocity, seen, self.real)
+
+    def window(self) -> tuple[Triple, Triple]:
+        """The lowest and highest motion that is worth commanding now."""
+        return self.robot.window(self.motion, self.real.trailing)
 
     def bound(self, nominal: Any) -> tuple[Triple, bool]:
         command = self.robot.command_of(nominal)
@@ -116,12 +131,15 @@ class RobotProblem:
         )
 
     def extra_verified(self, first: Triple, backup: np.ndarray) -> np.ndarray | None:
-        commands = np.array([first])
+        plan = self.known_verified(first, backup)
+        return self.verified(np.array([first]), self.planner.extras) if plan is None else plan
+
+    def known_verified(self, first: Triple, backup: np.ndarray) -> np.ndarray | None:
         plan = self.braking_after(first)
         if plan is None and not self.planner.decay:
-            shifted = np.vstack([commands, backup[1:]])
+            shifted = np.vstack([first, backup[1:]])
             plan = self._checked(plans.completed(self.law, self.spec, self.motion, shifted, 1))
-        return self.verified(commands, self.planner.extras) if plan is None else plan
+        return plan
 
     def verified(self, commands: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray | None:
         """The first of `commands` that one of `manoeuvres` makes safe, by the chosen cost too."""
@@ -142,17 +160,32 @@ class RobotProblem:
         return self.verified(np.array([first]), PLAIN_BRAKING)
 
     def resumed(self, backup: np.ndarray) -> np.ndarray | None:
-        return self._checked(plans.completed(self.law, self.spec, self.motion, backup, 0))
+        if self.real.exact:
+            return self._checked(plans.completed(self.law, self.spec, self.motion, backup, 0))
+        return self.continued(backup)
+
+    def continued(self, plan: np.ndarray) -> np.ndarray | None:
+        """These very commands, then zeros, if that is verified."""
+        zeros = max(self.spec.horizon - len(plan), 0) if self.real.exact else int(not len(plan))
+        return self._checked(np.vstack([plan, np.zeros((zeros, 3))]))
+
+    def braking(self) -> np.ndarray | None:
+        """A ramp to rest along the present path, if that is verified."""
+        return self._checked(plans.completed(self.law, self.spec, self.motion, np.empty((0, 3)), 0))
 
     def last_resort(self, backup: np.ndarray, swerve: bool) -> tuple[np.ndarray, bool]:
         swerves = self.planner.braking_swerves[: None if swerve else 0]
         choices = rescue.options(self.robot, self.spec, self.motion, backup, swerves)
-        choices, again = itertools.tee(choices)
+        choices, again = itertools.tee(
+            choices if self.real.exact else [rescue.ZERO.copy(), *choices]
+        )
         plan = rescue.repaired(self.law, self.motion, choices, self.geometry, self._tolerance)
         if plan is not None:
             return plan, True
         body, bare, reach = self.robot.footprint, self.obstacles.as_measured(), self.geometry.reach
         measured = surroundings(body, self.pose, bare, self.planner.margin, reach)
+        if not self.real.exact:
+            return rescue.hardest_stop(self.law, again, measured, self.real.bases), False
         return rescue.least_harmful(self.robot, self.motion, again, measured, self.geometry), False
 
     def controls(self, plan: np.ndarray) -> np.ndarray:
@@ -169,10 +202,14 @@ class RobotProblem:
         law, spec = self.law, self.spec
         speed = min(self._speed, law.max_speed)
         travel = speed * law.dt * (spec.horizon + 1) - speed**2 / (2 * law.max_decel)
-        return self.planner.mapper(self.geometry, travel + self.robot.footprint.outer_radius)
+        return self.planner.mapper(
+            self.geometry, travel + speed * self.real.trailing + self.robot.footprint.outer_radius
+        )
 
     def _start(self, first: Triple) -> np.ndarray:
-        return kernel.start_row(self.law, self.motion, first)
+        return kernel.start_row(
+            self.law, self.motion, first, self.real.coasted(self.robot, self.velocity)
+        )
 
     def _first_verified(self, commands: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray | None:
         plan = plans.first_verified(

@@ -8,7 +8,7 @@ from safety_filter_ros.sim.loop.guards import Supervised
 
 
 def record(sim: Simulator, planner: GoalSeeker, settings: Settings, filtered: bool) -> Recording:
-    guard = Supervised(settings) if filtered else None
+    guard = Supervised(settings, samples=True) if filtered else None
     if guard is not None:
         guard.supervisor.warm_up()
     recording, referee = Recording(), Referee(sim.world)

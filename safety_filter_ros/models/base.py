@@ -50,6 +50,6 @@ class Base(Robot):
     def bound(self, command: Triple) -> Triple:
         return scaled_within(command, *self.limits)
 
-    def window(self, motion: Triple) -> tuple[Triple, Triple]:
-        low, high = self.limits
-        return self.law.respond(motion, low), self.law.respond(motion, high)
+    def window(self, motion: Triple, longer: float = 0.0) -> tuple[Triple, Triple]:
+        law, (low, high) = self.law._replace(dt=self.dt + longer), self.limits
+        return law.respond(motion, low), law.respond(motion, high)

@@ -96,8 +96,8 @@ class Car(Base):
         sharpest = abs(command[0]) * self.law.max_curvature
         return super().bound((command[0], 0.0, clip(command[2], -sharpest, sharpest)))
 
-    def window(self, motion: Triple) -> tuple[Triple, Triple]:
-        law, top = self.law, self.law.max_speed
+    def window(self, motion: Triple, longer: float = 0.0) -> tuple[Triple, Triple]:
+        law, top = self.law._replace(dt=self.dt + longer), self.law.max_speed
         slowest = law.respond(motion, (-law.max_reverse_speed, 0.0, 0.0))[0]
         fastest, _, left = law.respond(motion, (top, 0.0, top * law.max_curvature))
         right = law.respond(motion, (top, 0.0, -top * law.max_curvature))[2]

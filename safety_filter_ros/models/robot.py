@@ -86,8 +86,8 @@ class Robot(ABC):
         """`command` within the limits; unchanged if it was."""
 
     @abstractmethod
-    def window(self, motion: Triple) -> tuple[Triple, Triple]:
-        """The lowest and highest motion within one step of this one."""
+    def window(self, motion: Triple, longer: float = 0.0) -> tuple[Triple, Triple]:
+        """The lowest and highest motion within one step, and `longer` seconds, of this one."""
 
     def twist(self, motion: Triple) -> Triple:
         return motion

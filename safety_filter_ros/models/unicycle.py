@@ -73,7 +73,7 @@ class Unicycle(Robot):
         accel, turn = self.law.max_accel, self.law.max_turn_rate
         return clip(command[0], -accel, accel), 0.0, clip(command[2], -turn, turn)
 
-    def window(self, motion: Triple) -> tuple[Triple, Triple]:
+    def window(self, motion: Triple, longer: float = 0.0) -> tuple[Triple, Triple]:
         accel, turn = self.law.max_accel, self.law.max_turn_rate
         respond = self.law.respond
         return respond(motion, (-accel, 0.0, -turn)), respond(motion, (accel, 0.0, turn))

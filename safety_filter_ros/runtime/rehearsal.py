@@ -35,7 +35,7 @@ def exercise(robot: Robot, safety: SafetyFilter) -> None:
     for radius in (100 * size + 1e3, 1.01 * size):
         ring = Circles(radius * np.column_stack([np.cos(angles), np.sin(angles)]), 0.0)
         safety.step(state, nominal, ring).rollouts(1)
-        for intervention in Creep(), Halt(""):
+        for intervention in Creep(), Halt(""), Halt("", "idle"):
             safety.decide(safety.problem(state, ring), nominal, intervention)
     safety.reset()
 

@@ -67,6 +67,9 @@ class Settings:
     braking_reserve: float = setting(
         0.15, "Share of the braking that backups leave unused, for noise.", 0, 0.9, live=True
     )
+    gentle_braking: float = setting(
+        0.6, "Start slowing while this share of the braking is enough. 0 waits.", 0, 1, live=True
+    )
     turn_error: float = setting(
         0.03,
         "Share by which a turn may come out wrong. Backups leave room for it.",

@@ -10,6 +10,7 @@ import torch
 from safety_filter_ros.core.decision import Decision
 from safety_filter_ros.core.interventions.creep import step_or_creep
 from safety_filter_ros.core.interventions.halt import Halt
+from safety_filter_ros.core.real_base import RealBase
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.core.sampling.devices import log
 from safety_filter_ros.core.verify.margins import surroundings
@@ -19,15 +20,15 @@ from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import GROWTH, XY
 from safety_filter_ros.obstacles.readings import Odometry, Reading, Transform, Twist
 from safety_filter_ros.runtime import rehearsal
-from safety_filter_ros.runtime.configuration.assembly import build_filter, same_filter
+from safety_filter_ros.runtime.configuration.assembly import build_family, build_filter, same_filter
 from safety_filter_ros.runtime.estimation.estimator import Estimator, Fix
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator
+from safety_filter_ros.runtime.estimation.monitor import FamilyMonitor
 from safety_filter_ros.runtime.estimation.stamps import staleness
 from safety_filter_ros.runtime.perception import Perception
 from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.settings import Settings, declaration
-from safety_filter_ros.runtime.stopping import fading, firmer
 
 __all__ = ["Report", "Supervisor"]
 
@@ -55,11 +56,12 @@ class Supervisor:
         self.settings, self._real_time = settings, real_time
         self.robot, self.filter = build_filter(settings)
         self.footprint = self.robot.footprint
-        self._estimator = Estimator(self.robot, settings.robot.latency)
+        self._estimator = Estimator(self.robot, build_family(settings))
         self._locator = Locator(self._estimator, settings.base_frame)
         self._perception = Perception(settings, self._locator)
         self._output: Twist | None = None
         self._warm = False
+        self._hurry = True  # until the sampler fails or overruns; then it must answer first
         self._now = -math.inf
         self._ticked, self._repeats = -math.inf, 0
         self.reset()
@@ -94,6 +96,7 @@ class Supervisor:
         self._rejected: dict[str, str] = {}
         self._notices: dict[str, tuple[str, float]] = {}
         self._idle_since: float | None = None
+        self._halting = ""  # the state of a halt that is under way
 
     def reconfigure(self, settings: Settings) -> None:
         """Raises InputError, and changes nothing, unless all the changes can be made."""
@@ -109,7 +112,9 @@ class Supervisor:
                 rehearsal.exercise(robot, renewed)
             renewed.backup, self.robot, self.filter = self.filter.backup, robot, renewed
         self.settings = settings
-        self._estimator.robot, self._estimator.latency = self.robot, settings.robot.latency
+        self._estimator.robot = self.robot
+        if (family := build_family(settings)) != self._estimator.monitor.configured:
+            self._estimator.monitor = FamilyMonitor(family)
         self._perception.configure(settings)
 
     def command(self, twist: Twist, now: float) -> None:
@@ -159,6 +164,10 @@ class Supervisor:
         self._estimator.sent(twist, now)
 
     def tick(self, now: float) -> Report:
+        return self.sample(self.answer(now))
+
+    def answer(self, now: float) -> Report:
+        """The first half of a tick: the command, with no sampling unless it depends on that."""
         began = time.perf_counter()
         try:
             report = self._tick(now, began)
@@ -169,6 +178,19 @@ class Supervisor:
         report.frame = self._locator.odom_frame
         report.warnings += self._warnings(now)
         report.tick_time = time.perf_counter() - began
+        return report
+
+    def sample(self, report: Report) -> Report:
+        """The second half, for after the command is sent."""
+        began = time.perf_counter()
+        try:
+            if report.decision is not None:
+                report.decision = self.filter.sampled(report.decision)
+        except Exception as error:
+            report.warnings += (f"the sampler failed: {_describe(error)}",)
+            self._hurry = False
+        report.tick_time += time.perf_counter() - began
+        self._hurry &= not (self._real_time and report.tick_time > self.robot.dt)
         return report
 
     def _tick(self, now: float, began: float) -> Report:
@@ -198,7 +220,7 @@ class Supervisor:
         problems = [problem] if problem else []
         # Dead reckoning carries a stop through; after that there is nothing left to know.
         blind_after = settings.odom_timeout + self.filter.horizon * self.robot.dt
-        fix = self._estimator.at(now + settings.robot.latency)
+        fix = self._estimator.at(now + self._estimator.latency)
         if fix is None or stamp is None or now - stamp > blind_after:
             return None, problems
         obstacles, more = self._perception.gather(fix.pose, now)
@@ -208,7 +230,9 @@ class Supervisor:
         self, situation: Situation | None, silence: str, problems: list[str], now: float
     ) -> Report:
         if self._output not in (None, REST):
-            return self._halt(situation, "; ".join([silence, *problems]))
+            return self._halt(
+                situation, "; ".join([silence, *problems]), "fault" if problems else "idle"
+            )
         if self._idle_since is None:
             self._idle_since = now
         # Silence lets a multiplexer hand the base to someone else.
@@ -220,6 +244,7 @@ class Supervisor:
         if COMMAND in self._rejected or self._command is None:
             return self._halt(situation, "; ".join([self._rejected[COMMAND], *problems]))
         if not self.settings.enabled:
+            self._halting = ""
             return Report("pass", "the filter is disabled", self._command)
         if problems or situation is None:
             return self._halt(situation, "; ".join(problems) or "no usable odometry")
@@ -228,11 +253,12 @@ class Supervisor:
             report = self._filtered(situation, self._command)
             seconds = time.perf_counter() - began
             if not self._real_time or seconds <= self.robot.dt:
+                self._hurry, self._halting = report.state != "fault", ""
                 return report
             why = f"the tick overran: it took {seconds * 1e3:.0f} ms"
         except Exception as error:
             why = f"the sampler failed: {_describe(error)}"
-        self.filter.backup = backup
+        self.filter.backup, self._hurry = backup, False
         return self._halt(situation, why)
 
     def _filtered(self, situation: Situation, command: Twist) -> Report:
@@ -241,30 +267,27 @@ class Supervisor:
             command = (command[0], 0.0, command[2])
             notes.append("linear.y was zeroed: this base cannot move sideways")
         problem, creep = self._problem(situation), self.settings.creep_speed
-        decision, slowed = step_or_creep(self.filter, problem, command, creep)
+        decision, slowed = step_or_creep(self.filter, problem, command, creep, self._hurry)
         if slowed:
             notes.append("creeping: no sensor has seen the space ahead")
         status = "limited" if notes and decision.status == "pass" else decision.status
         reason = "; ".join(filter(None, [decision.reason, *notes]))
-        twist = self._twist(decision)
-        if self._output is not None and decision.intervened:
-            twist = firmer(self.robot, situation.fix.motion, twist, self._output)
-        return Report(status, reason, twist, decision)
+        return Report(status, reason, self._twist(decision), decision)
 
-    def _halt(self, situation: Situation | None, why: str) -> Report:
-        previous, law = self._output, self.robot.law
-        if situation is None or previous is None or previous == REST:
-            return Report("fault", why, REST)
-        halt = Halt(why, swerves=self.settings.intervention != "brake")
+    def _halt(self, situation: Situation | None, why: str, state: str = "fault") -> Report:
+        if situation is None or self._output in (None, REST):
+            return Report(state, why, REST)
+        halt = Halt(why, state, self.settings.intervention != "brake", self._halting == state)
         unheeded = np.zeros(len(self.robot.command_slots))
         decision = self.filter.decide(self._problem(situation), unheeded, halt)
-        step = 0.5 * (1 - self.settings.braking_reserve) * law.max_decel * law.dt
-        twist = fading(self._twist(decision), previous, step)
-        return Report(decision.status, decision.reason, twist, decision)
+        self._halting = state
+        return Report(decision.status, decision.reason, self._twist(decision), decision)
 
     def _problem(self, situation: Situation) -> RobotProblem:
-        state = self.robot.join_state(situation.fix.pose, situation.fix.motion)
-        return self.filter.problem(state, situation.obstacles)
+        (_, pose, motion), obstacles = situation
+        bases = self._estimator.bases(self._now, pose)
+        real = RealBase(bases, self._estimator.previous, self.settings.gentle_braking)
+        return self.filter.problem(self.robot.join_state(pose, motion), obstacles, real)
 
     def _twist(self, decision: Decision) -> Twist:
         return self.robot.command_of(decision.control)
@@ -279,8 +302,7 @@ class Supervisor:
         found = [text for text, since in self._notices.values() if now - since < WARNING_LASTS]
         if not self.settings.enabled:
             found.append("the filter is disabled: commands pass unchecked")
-        braking = self._estimator.braking.warning
-        return (*found, braking) if braking else tuple(found)
+        return (*found, *self._estimator.monitor.warnings)
 
     def _advance(self, now: float) -> None:
         if now < self._now - 1e-3:

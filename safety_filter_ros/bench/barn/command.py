@@ -28,6 +28,8 @@ Row = dict[str, Any]
 
 TITLES = {
     "unicycle": "Unicycle, known obstacles, blind goal-seeker",
+    "proportional": "The same, with a proportional goal-seeker",
+    "keyboard": "The same, driven as at a keyboard",
     "jackal": "Jackal, lidar, pure pursuit",
     "sluggish": "The same Jackal, slow to turn",
 }
@@ -79,9 +81,12 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
 def _plot(rows: list[Row], runs: list[Row], world: World, path: Path) -> None:
     setups = list(dict.fromkeys(row["setup"] for row in rows))
-    figure = Figure(figsize=(6.0 * len(setups), 4.0), layout="constrained")
-    panels = figure.subplots(1, 2 * len(setups), width_ratios=[2, 1] * len(setups))
-    for setup, bars, scene in zip(setups, panels[::2], panels[1::2], strict=True):
+    columns, lines = min(len(setups), 3), (len(setups) + 2) // 3
+    figure = Figure(figsize=(6.0 * columns, 4.0 * lines), layout="constrained")
+    panels = figure.subplots(lines, 2 * columns, width_ratios=[2, 1] * columns).ravel()
+    for spare in panels[2 * len(setups) :]:
+        spare.remove()
+    for setup, bars, scene in zip(setups, panels[::2], panels[1::2], strict=False):
         _draw_outcomes(bars, [row for row in rows if row["setup"] == setup])
         bars.set_title(TITLES[setup], fontsize=10)
         shown = setup, world.name, 0

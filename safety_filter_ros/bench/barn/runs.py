@@ -19,7 +19,7 @@ from safety_filter_ros.sim import (
     World,
     load_world,
 )
-from safety_filter_ros.sim.loop.drivers import Driver
+from safety_filter_ros.sim.loop.drivers import Driver, Proportional, TurnAndGo
 from safety_filter_ros.sim.loop.episode import Guard, run_episode, unfiltered
 from safety_filter_ros.sim.loop.guards import FilteredUnicycle, Supervised, settings_for
 from safety_filter_ros.sim.worlds.barn_file import scored_length
@@ -40,8 +40,10 @@ JACKAL = Robot(
 # Its wheels held to 2 m/s^2 in turns too, 0.2 m from the centre. Pure pursuit then overshoots.
 SLUGGISH_JACKAL = replace(JACKAL, max_turn_accel=10.0)
 JACKAL_LIDAR = Lidar(720, np.radians(270), 0.1, 30.0, mount=(0.055, 0.0, 0.0), noise=0.01)
+# The set-ups on the paper's unicycle, which differ only in their driver.
+BLIND_DRIVERS = {"unicycle": GoalSeeker, "proportional": Proportional, "keyboard": TurnAndGo}
 SETUPS = {
-    "unicycle": Robot.paper_unicycle(radius=0.27),
+    **dict.fromkeys(BLIND_DRIVERS, Robot.paper_unicycle(radius=0.27)),
     "jackal": JACKAL,
     "sluggish": SLUGGISH_JACKAL,
 }
@@ -106,8 +108,8 @@ def drive(run: Run) -> dict[str, Any]:
     world, robot = barn_world(run.world), SETUPS[run.setup]
     assert world.path is not None
     driver: Driver
-    if run.setup == "unicycle":
-        driver, rate = GoalSeeker(robot, world.goal), 10.0
+    if run.setup in BLIND_DRIVERS:
+        driver, rate = BLIND_DRIVERS[run.setup](robot, world.goal), 10.0
     else:
         driver, rate = PurePursuit(robot, world.path), 20.0
     sim = Simulator(world, robot, JACKAL_LIDAR, seed=run.seed)
@@ -150,10 +152,12 @@ def _guard(run: Run, robot: Robot, world: World) -> Guard:
     if run.method == "none":
         return unfiltered
     if run.method in BASELINES:
-        sensor = known_circles if run.setup == "unicycle" else lidar_points
-        options = run.options or TUNED[run.setup, run.method]
+        sensor = known_circles if run.setup in BLIND_DRIVERS else lidar_points
+        options = (
+            run.options or TUNED["unicycle" if sensor is known_circles else run.setup, run.method]
+        )
         return BASELINES[run.method](robot, sensor, **options)
     ours: dict[str, Any] = {"intervention": run.method, "seed": run.seed, "device": "cpu"}
-    if run.setup == "unicycle":
+    if run.setup in BLIND_DRIVERS:
         return FilteredUnicycle(robot, world, horizon=20, **ours)
     return Supervised(settings_for(robot, ours))

@@ -7,6 +7,7 @@ import numpy as np
 from safety_filter_ros.core.decision import Decision
 from safety_filter_ros.core.filter import SafetyFilter
 from safety_filter_ros.core.interventions.brake import Brake
+from safety_filter_ros.core.interventions.interface import NO_BACKUP
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import arc
 from safety_filter_ros.models.footprint import Footprint, Outline, distance_from
@@ -24,9 +25,12 @@ class Creep(Brake):
 
     creeps = True
 
+    def shape(self, problem: RobotProblem, command: Twist) -> None:
+        """It is too slow to need easing."""
+
 
 def step_or_creep(
-    safety: SafetyFilter, problem: RobotProblem, command: Twist, creep: float
+    safety: SafetyFilter, problem: RobotProblem, command: Twist, creep: float, hurry: bool
 ) -> tuple[Decision, bool]:
     """The filter's decision, and whether the command was slowed to the `creep` speed.
 
@@ -36,12 +40,12 @@ def step_or_creep(
     robot, body = problem.robot, problem.robot.footprint
     slots, bounded = robot.command_slots, robot.bound(command)
     nominal = [command[slot] for slot in slots]
-    if not creep or body_speed(body, robot.twist(problem.motion)) > 1.5 * creep + 0.05:
-        return safety.decide(problem, nominal), False
+    if not creep or body_speed(body, robot.twist(problem.velocity)) > 1.5 * creep + 0.05:
+        return safety.decide(problem, nominal, hurry=hurry), False
     speed = body_speed(body, bounded)
     if not leads_into_unseen(problem, bounded):
-        decision = safety.decide(problem, nominal)
-        if decision.status != "intervene" or not len(problem.obstacles.unseen):
+        decision = safety.decide(problem, nominal, hurry=hurry)
+        if not decision.reason.startswith(NO_BACKUP) or not len(problem.obstacles.unseen):
             return decision, False
         output = robot.command_of(decision.control)
         moving = body_speed(body, output) >= 0.5 * min(speed, creep)

@@ -5,8 +5,10 @@ from collections import deque
 
 import numpy as np
 
-from safety_filter_ros.core.interventions.interface import Choice, Intervention
-from safety_filter_ros.core.interventions.steer import STILL, Steer, speed_of, wrapped
+from safety_filter_ros.core.interventions.easing import Room, speed_of
+from safety_filter_ros.core.interventions.gentle import Gentle
+from safety_filter_ros.core.interventions.interface import Choice, Intervention, Shaped
+from safety_filter_ros.core.interventions.steer import STILL, Steer, wrapped
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import REST
@@ -18,17 +20,33 @@ DETOUR_PATIENCE = 8.0
 ROLLING_SPEED = 0.3  # m/s kept through turns, since the command may not ask for speed again
 ROLLING_ANGLE = 1.5  # rad; a sharper turn is made on the spot
 BLOCKED_TIME = 0.4
+ESCAPING = "getting free after a stall"
 
 
 class Detour(Steer):
     def __init__(self) -> None:
         super().__init__()
+        self._escaping: Triple | None = None
         self._places: deque[tuple[float, float, float]] = deque()
-        self._overridden = self._until = -math.inf
+        self._stopped = self._until = -math.inf
         self._spin, self._spun = 0.0, 0.0  # the way to turn while at rest, and when it last did
 
+    def shape(self, problem: RobotProblem, command: Triple) -> Shaped | None:
+        self._observe(problem, command)
+        self._escaping = guide = self._way_out(problem)
+        if guide is None or not problem.real.gentle_braking:
+            return Gentle.shape(self, problem, command)
+        room = Room(problem, max(speed_of(guide), speed_of(command)), to_turn=True)
+        target = self._roomy(problem, room, guide, own_turn=True)
+        return Shaped(self.towards(problem, room, target), "detour", ESCAPING)
+
     def pre_empt(self, problem: RobotProblem, command: Triple, backup: np.ndarray) -> Choice | None:
-        super().pre_empt(problem, command, backup)
+        if self._escaping is None or problem.real.gentle_braking:
+            return None
+        plan = self._nearest_verified(problem, self._escaping, own_turn=True)
+        return None if plan is None else Choice(plan, "detour", ESCAPING)
+
+    def _way_out(self, problem: RobotProblem) -> Triple | None:
         if self._asked == REST or self._asked[0] < 0:  # the driver has other plans
             self._places.clear()
             self._until = -math.inf
@@ -42,15 +60,14 @@ class Detour(Steer):
             self._until = -math.inf
             return None
         self._planned = self._time
-        plan = self._nearest_verified(problem, self._escape(problem, bearing), own_turn=True)
-        return None if plan is None else Choice(plan, "detour", "getting free after a stall")
+        return self._escape(problem, bearing)
 
-    def override(self, problem: RobotProblem, command: Triple) -> Choice | None:
-        self._overridden = self._time
-        return super().override(problem, command)
-
-    def applied(self, problem: RobotProblem, command: np.ndarray, by: Intervention) -> None:
-        super().applied(problem, command, by)
+    def applied(
+        self, problem: RobotProblem, command: Triple, choice: Choice, by: Intervention
+    ) -> None:
+        super().applied(problem, command, choice, by)
+        if choice.status in ("intervene", "emergency"):
+            self._stopped = self._time
         if by.creeps:  # that is no stall
             self._places.clear()
 
@@ -77,4 +94,4 @@ class Detour(Steer):
             return False
         since, x, y = places.popleft()
         moved = math.hypot(problem.pose[0] - x, problem.pose[1] - y)
-        return moved < STALL_DISTANCE and self._overridden > since
+        return moved < STALL_DISTANCE and self._stopped > since

@@ -7,16 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from safety_filter_ros.core.verify import plans, verifier
+from safety_filter_ros.core.verify.corners import Bases
 from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.core.verify.margins import Surroundings
 from safety_filter_ros.core.verify.path import AT_REST
 from safety_filter_ros.core.verify.plans import BackupSpec
 from safety_filter_ros.models.arithmetic import Triple
-from safety_filter_ros.models.robot import Law, Robot
+from safety_filter_ros.models.robot import REST, Law, Robot
 
 # A small error in heading moves the far end of a long backup. These turns undo it, in rad.
 CORRECTIONS = (0.005, 0.015, 0.04, 0.1)
 CORRECTION_STEPS = 3
+ZERO = np.zeros((1, 3))
 
 
 def options(
@@ -77,6 +79,15 @@ def least_harmful(
         return [round(impact, 9), *(-round(slack, 9) for slack in slacks)]
 
     return min(choices, key=harm)
+
+
+def hardest_stop(
+    law: Law, choices: Iterator[np.ndarray], measured: Surroundings, bases: Bases
+) -> np.ndarray:
+    """For a family: zero, unless only a ramp keeps every base off what was `measured`."""
+    geometry, touching = measured.geometry._replace(bases=bases), -2 * measured.tolerance
+    clear = (p for p in choices if verifier.slack(law, REST, p, geometry, touching) > touching)
+    return next(clear, ZERO.copy())
 
 
 def _roomiest(

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from safety_filter_ros.core.interventions import lattice
-from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice, Intervention
+from safety_filter_ros.core.interventions.easing import Room, scaled, speed_of
+from safety_filter_ros.core.interventions.gentle import Gentle
+from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice, Intervention, Shaped
 from safety_filter_ros.core.interventions.route import Router
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
@@ -19,6 +21,8 @@ REPLAN_TIME = 0.25
 LOOKAHEAD = 0.3  # m along the route, at rest
 TURN_TIME = 0.3  # s in which to take up the route's bearing
 SMOOTHING = 0.3  # the weight of going on as before
+STEERING_BEGINS, STEERING_FULL = 0.9, 0.6  # shares of the command that have room
+TURN_CHANGES = (0.0, -0.4, 0.4, -1.0, 1.0)  # rad/s, tried around the guide's
 ROCKING_TURNS, ROCKING_RADIUS = 3, 0.05
 
 
@@ -26,36 +30,39 @@ def wrapped(angle: float) -> float:
     return math.remainder(angle, math.tau)
 
 
-def speed_of(twist: Triple) -> float:
-    return math.hypot(twist[0], twist[1])
-
-
-class Steer(Intervention[RobotProblem]):
+class Steer(Gentle):
     def __init__(self) -> None:
+        super().__init__()
         self._router: Router | None = None
         self._time = 0.0
         self._planned = -math.inf
         self._way_round = False
-        self._asked: Triple = REST
+        self._command = self._asked = REST
         self._travel = 0.0  # the bearing on which the command moves the robot now
         self._intent = math.nan  # the bearing that the commands are heading for
         self._trend: Triple = REST  # the motion, had the latest change gone on
         self._spot, self._turn_sign, self._reversals = (math.inf, math.inf), 0.0, 0
 
-    def pre_empt(self, problem: RobotProblem, command: Triple, backup: np.ndarray) -> Choice | None:
-        """Only takes note of where the commands are heading."""
-        self._time += problem.law.dt
+    def shape(self, problem: RobotProblem, command: Triple) -> Shaped | None:
+        self._observe(problem, command)
+        return super().shape(problem, command)
+
+    def _observe(self, problem: RobotProblem, command: Triple) -> None:
+        """Takes note of where the commands are heading."""
+        self._time, self._command = self._time + problem.law.dt, command
         forward, sideways, turn = self._asked = problem.robot.asked_twist(problem.motion, command)
         self._travel = problem.pose[2] + math.atan2(sideways, forward + 0.0)
         swing = 0.0 if sideways else clip(turn * INTENT_TIME, -1.5, 1.5)
         # A controller that keeps turning back still wants the bearing that it had before.
         if not (abs(swing) > 0.3 and wrapped(self._intent - self._travel) / swing > 1):
             self._intent = self._travel + swing
-        return None
 
-    def applied(self, problem: RobotProblem, command: np.ndarray, by: Intervention) -> None:
+    def applied(
+        self, problem: RobotProblem, command: Triple, choice: Choice, by: Intervention
+    ) -> None:
+        super().applied(problem, command, choice, by)
         before = problem.motion
-        after = problem.law.respond(before, tuple(command.tolist()))
+        after = problem.law.respond(before, tuple(choice.plan[0].tolist()))
         self._trend = (2 * after[0] - before[0], 2 * after[1] - before[1], after[2])
         if self._asked == REST or math.dist(problem.pose[:2], self._spot) > ROCKING_RADIUS:
             self._spot, self._reversals = problem.pose[:2], 0
@@ -64,15 +71,46 @@ class Steer(Intervention[RobotProblem]):
             self._turn_sign = math.copysign(1.0, after[2])
 
     def override(self, problem: RobotProblem, command: Triple) -> Choice | None:
-        bearing = None
-        # Where safe commands keep undoing the steering, it gives way and the robot settles.
-        if speed_of(self._asked) > STILL and self._reversals < ROCKING_TURNS:
-            if self._time - self._planned >= REPLAN_TIME:
-                self._plan(problem, ROUTE_LENGTH, PATIENCE)
-            bearing = self._bearing(problem)
-        guide = self._asked if bearing is None else self._guide(problem, bearing)
+        eased = command != self._command  # then it follows the way round already
+        bearing = None if eased else self._way_on(problem)
+        guide = (
+            self._guide(problem, bearing)
+            if bearing is not None
+            else command
+            if eased
+            else self._asked
+        )
         plan = self._nearest_verified(problem, guide, own_turn=bearing is not None)
         return None if plan is None else Choice(plan, "intervene", f"{NO_BACKUP}; steering")
+
+    def ease(self, problem: RobotProblem, room: Room, command: Triple, share: float) -> Triple:
+        """The less room the command has, the more the way round counts."""
+        weight = clip((STEERING_BEGINS - share) / (STEERING_BEGINS - STEERING_FULL), 0.0, 1.0)
+        if not weight:
+            return scaled(command, share)
+        if (bearing := self._way_on(problem)) is None:
+            return self._roomy(problem, room, command, own_turn=False)
+        guide = self._guide(problem, bearing)
+        x, y, turn = (own + weight * (new - own) for own, new in zip(command, guide, strict=True))
+        return self._roomy(problem, room, (x, y, turn), own_turn=True)
+
+    def _roomy(self, problem: RobotProblem, room: Room, guide: Triple, own_turn: bool) -> Triple:
+        forward, sideways, turn = guide
+        turns = [turn + change for change in TURN_CHANGES] if own_turn else [turn]
+        options = {
+            problem.robot.bound((forward * share, sideways * share, rate))
+            for rate in (*turns, 0.0)
+            for share in (1.0, 0.4, 0.0)
+        }
+        return room.nearest(problem.robot.bound(guide), options, problem.real.previous or REST)
+
+    def _way_on(self, problem: RobotProblem) -> float | None:
+        # Where safe commands keep undoing the steering, it gives way and the robot settles.
+        if speed_of(self._asked) <= STILL or self._reversals >= ROCKING_TURNS:
+            return None
+        if self._time - self._planned >= REPLAN_TIME:
+            self._plan(problem, ROUTE_LENGTH, PATIENCE)
+        return self._bearing(problem)
 
     def _plan(self, problem: RobotProblem, length: float, patience: float) -> None:
         footprint = problem.robot.footprint
@@ -106,7 +144,7 @@ class Steer(Intervention[RobotProblem]):
     ) -> np.ndarray | None:
         """Of the motions within reach that keep to the rules, the one nearest to `guide`."""
         robot, motion, asked = problem.robot, problem.motion, self._asked
-        low, high = (list(end) for end in robot.window(motion))
+        low, high = (list(end) for end in problem.window())
         top = max(speed_of(asked), speed_of(motion))
         if asked[0] >= 0:  # never reverse unasked
             low[0] = max(low[0], min(motion[0], 0.0))

@@ -13,7 +13,7 @@ from safety_filter_ros.core.verify.geometry import drift
 from safety_filter_ros.core.verify.path import AT_REST
 from safety_filter_ros.core.verify.plans import BackupSpec, throttle, time_left
 from safety_filter_ros.models.arithmetic import Triple, clip, least, sine_ratios
-from safety_filter_ros.models.robot import Law
+from safety_filter_ros.models.robot import REST, Law, compose
 from safety_filter_ros.obstacles.columns import KEEP
 from safety_filter_ros.support.float32 import narrow, stored
 from safety_filter_ros.support.jit import inlined, vectorised
@@ -198,8 +198,10 @@ def _load(rows: np.ndarray, used: int, samples: np.ndarray, at: int, spec: Backu
         rows[SIDE + i] = clip(rows[SIDE + i], -1.0, 1.0)
 
 
-def start_row(law: Law, motion: Triple, first: Triple) -> np.ndarray:
-    """Where `first` leaves the robot, as `rollout_costs` takes it."""
+def start_row(law: Law, motion: Triple, first: Triple, pose: Triple = REST) -> np.ndarray:
+    """Where `first` leaves the robot from `pose`, as `rollout_costs` takes it."""
     after = law.respond(motion, first)
     still = law.pace(motion) + law.pace(after) <= AT_REST
-    return np.array([*law.travel(motion, after), *after, LEVEL_CAP * 100 * still], np.float32)
+    return np.array(
+        [*compose(pose, law.travel(motion, after)), *after, LEVEL_CAP * 100 * still], np.float32
+    )

@@ -83,6 +83,8 @@ class SystemProblem:
         plan = self._verified(first, *self._follow(self._after(first), backup[1:]))
         return self.braking_after(first) if plan is None else plan
 
+    known_verified = extra_verified
+
     def braking_after(self, first: np.ndarray) -> np.ndarray | None:
         return self._verified(first, *self._follow(self._after(first), np.empty((0, self._width))))
 

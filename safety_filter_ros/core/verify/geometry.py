@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from safety_filter_ros.core.verify.corners import Bases
 from safety_filter_ros.core.verify.path import STRAY, TURN, X, Y, seen_from
 from safety_filter_ros.models.arithmetic import Value, most
 from safety_filter_ros.models.footprint import (
@@ -26,6 +27,7 @@ class Geometry(NamedTuple):
     reach: float  # discs beyond this were left out, so no plan may go there
     leeway: float = 0.0  # what may be lost between two steps; always less than the margin
     turn_error: float = 0.0  # the share by which any turn may come out wrong
+    bases: Bases = Bases()  # on which the plan must hold; by default the model alone
 
 
 @inlined

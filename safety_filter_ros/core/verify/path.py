@@ -23,23 +23,29 @@ def command_at(plan: np.ndarray, step: int) -> Triple:
 @compiled
 def trace(law: Law, motion: Triple, plan: np.ndarray, arm: float) -> np.ndarray:
     path = np.zeros((len(plan) + 1, COLUMNS))
-    x = y = yaw = turned = lever = 0.0
-    cos, sin = 1.0, 0.0
-    path[0, COS], path[0, PACE] = cos, law.pace(motion)
-    for step in range(len(plan)):
-        after = law.respond(motion, command_at(plan, step))
-        forward, sideways, turn = law.travel(motion, after)
-        x += cos * forward - sin * sideways
-        y += sin * forward + cos * sideways
-        yaw, turned = yaw + turn, turned + abs(turn)
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        length = math.hypot(x - path[step, X], y - path[step, Y])
-        lever += turned * length + abs(turn) * arm
-        row = path[step + 1]
-        row[X], row[Y], row[COS], row[SIN], row[PACE] = x, y, cos, sin, law.pace(after)
-        row[TURN], row[LENGTH], row[LEVER] = abs(turn), length, lever
-        row[STRAY], motion = law.stray(motion, after, arm), after
+    yaw = turned = 0.0
+    path[0, COS], path[0, PACE] = 1.0, law.pace(motion)
+    for row in range(1, len(path)):
+        after = law.respond(motion, command_at(plan, row - 1))
+        step = law.travel(motion, after)
+        yaw, turned = yaw + step[2], turned + abs(step[2])
+        extend(path, row, step, yaw, turned, law.stray(motion, after, arm), arm)
+        path[row, PACE], motion = law.pace(after), after
     return path
+
+
+@inlined
+def extend(
+    path: np.ndarray, row: int, step: Triple, yaw: float, turned: float, stray: float, arm: float
+) -> None:
+    """Fills in `row` from a `step` in the frame of the row before."""
+    (forward, sideways, turn), cos, sin = step, path[row - 1, COS], path[row - 1, SIN]
+    path[row, X] = path[row - 1, X] + (cos * forward - sin * sideways)
+    path[row, Y] = path[row - 1, Y] + (sin * forward + cos * sideways)
+    path[row, COS], path[row, SIN] = math.cos(yaw), math.sin(yaw)
+    length = math.hypot(path[row, X] - path[row - 1, X], path[row, Y] - path[row - 1, Y])
+    path[row, TURN], path[row, LENGTH], path[row, STRAY] = abs(turn), length, stray
+    path[row, LEVER] = path[row - 1, LEVER] + (turned * length + abs(turn) * arm)
 
 
 @inlined

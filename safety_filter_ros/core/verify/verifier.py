@@ -7,10 +7,18 @@ import math
 
 import numpy as np
 
+from safety_filter_ros.core.verify.corners import (
+    between,
+    drive,
+    paths_between,
+    speed_sides,
+    timeline_with,
+)
 from safety_filter_ros.core.verify.culling import bounds_of, is_far, next_near, sweep_of
 from safety_filter_ros.core.verify.geometry import Geometry, drift, step_distance
 from safety_filter_ros.core.verify.path import AT_REST, LENGTH, LEVER, PACE, TURN, X, Y, trace
 from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.family import is_exact
 from safety_filter_ros.models.robot import Law
 from safety_filter_ros.obstacles.columns import KEEP
 from safety_filter_ros.support.jit import compiled, inlined
@@ -29,11 +37,32 @@ def slack(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, floor:
 def check(
     law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, floor: float
 ) -> tuple[float, int]:
-    """The slack. It ends early at the first fixed disc that takes it under `floor`, and names it.
+    """The slack. It ends at the first fixed disc that takes it under `floor`, and names that."""
+    bases, body = geometry.bases, geometry.body
+    if is_exact(bases.family):
+        return _check_path(trace(law, motion, plan, body.arm), law.dt, geometry, floor)
+    worst, timeline = 0.0, timeline_with(bases, plan, law.dt)
+    for corner in range(4):
+        forward, sideways = speed_sides(bases, timeline, corner)
+        if not forward:
+            break
+        left = drive(bases, (forward, sideways, 1.0), timeline, law.dt)
+        right = drive(bases, (forward, sideways, -1.0), timeline, law.dt)
+        edges = between(left, right, 0.0, body.arm), between(left, right, 1.0, body.arm)
+        count = 2 + paths_between(edges[0], edges[1], body.outer_radius)
+        for index in range(count):
+            share = (index - 1) / (count - 1)
+            path = edges[index] if index < 2 else between(left, right, share, body.arm)
+            room, culprit = _check_path(path, law.dt, geometry, floor)
+            if room < floor:
+                return room, culprit
+            worst = min(worst, room)
+    return worst, -1
 
-    Moving discs count only while the robot moves, which is passive safety.
-    """
-    path = trace(law, motion, plan, geometry.body.arm)
+
+@compiled
+def _check_path(path: np.ndarray, dt: float, geometry: Geometry, floor: float) -> tuple[float, int]:
+    """Moving discs count only while the robot moves, which is passive safety."""
     if not path[-1, PACE] <= AT_REST or not np.isfinite(path).all():
         return UNCHECKABLE, -1
     for row in range(1, len(path)):
@@ -53,13 +82,15 @@ def check(
         if worst < floor:
             return worst, disc
 
+    family = geometry.bases.family
+    early = (family.latest - family.earliest) / 2  # the discs' time 0 is the mean latency
     for row in range(1, len(path)):
-        begin, finish = (row - 1) * law.dt, row * law.dt
+        begin, finish = (row - 1) * dt - early, row * dt - early
         moves = path[row - 1, PACE] + path[row, PACE] > AT_REST
         for disc in range(len(geometry.moving) if moves else 0):
             x, y, keep, vx, vy, growth = geometry.moving[disc]
             start, end = (x + vx * begin, y + vy * begin), (x + vx * finish, y + vy * finish)
-            room = step_distance(geometry, path, row, start, end) - keep - growth * finish
+            room = step_distance(geometry, path, row, start, end) - keep - growth * max(finish, 0)
             worst = min(worst, room - drift(geometry.turn_error, path[row, LEVER]))
     return worst, -1
 

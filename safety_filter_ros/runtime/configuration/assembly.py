@@ -11,6 +11,7 @@ from safety_filter_ros.core.sampling.samplers import CEM, SVMPC
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.car import Car
 from safety_filter_ros.models.diff_drive import DiffDrive
+from safety_filter_ros.models.family import Family
 from safety_filter_ros.models.omni import Omni
 from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.runtime.settings import Settings
@@ -46,3 +47,20 @@ def _options(settings: Settings) -> dict[str, Any]:
     sampler = SVMPC() if settings.sampler == "svmpc" else CEM()
     options = {name: getattr(settings, name) for name in _SAME_NAMES}
     return options | {"horizon": settings.horizon or None, "samples": samples, "sampler": sampler}
+
+
+def build_family(settings: Settings) -> Family:
+    robot = settings.robot
+    car = robot.model == "car"
+    return Family(
+        max(robot.latency - robot.latency_spread, 0.0),
+        robot.latency + robot.latency_spread,
+        robot.lag,
+        robot.min_turn_gain,
+        robot.max_turn_gain,
+        robot.max_accel,
+        robot.max_decel,
+        robot.max_steering_rate / robot.wheelbase if car else robot.max_turn_accel,
+        robot.deadband,
+        1 / robot.min_turning_radius if car else 0.0,
+    )

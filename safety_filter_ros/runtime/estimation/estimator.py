@@ -4,13 +4,19 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
+import numpy as np
+
+from safety_filter_ros.core.verify.corners import Bases
 from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.family import Family, bounds_at, is_exact
 from safety_filter_ros.models.robot import Robot, compose
+from safety_filter_ros.runtime.estimation.monitor import WINDOW, FamilyMonitor
 
 HISTORY = 12.0  # seconds; longer than any time-out
 TRUST_FASTER, TRUST_SLOWER = 0.25, 0.4  # time constants, s: "faster" is believed sooner
 SURPRISE, SURPRISE_SHARE = 0.1, 0.2  # a larger disagreement with the model is not noise
 ENCODER_NOISE = 0.01
+SILENCE = (math.nan,) * 3
 JUMP_DISTANCE, JUMP_ANGLE = 0.2, 0.3
 
 
@@ -20,49 +26,32 @@ class Fix(NamedTuple):
     motion: Triple
 
 
-class BrakingMonitor:
-    """Compares the speed lost under hard braking with what the settings promise."""
-
-    def __init__(self, robot: Robot) -> None:
-        self._law = robot.law
-        self._promised = self._delivered = 0.0
-
-    def add(self, before: float, expected: float, after: float, seconds: float) -> None:
-        promised = before - expected
-        if promised > 0.7 * self._law.max_decel * seconds:
-            fading = math.exp(-promised / (3 * self._law.max_speed))
-            self._promised = self._promised * fading + promised
-            self._delivered = self._delivered * fading + before - after
+class Estimator:
+    def __init__(self, robot: Robot, family: Family) -> None:
+        self.robot, self.monitor = robot, FamilyMonitor(family)
+        self.clear()
 
     @property
-    def warning(self) -> str | None:
-        law = self._law
-        if self._promised < 0.8 * law.max_speed or self._delivered > 0.75 * self._promised:
-            return None
-        measured = law.max_decel * max(self._delivered, 0.0) / self._promised
-        return (
-            f"the base brakes at about {measured:.2f} m/s^2, not the configured {law.max_decel:g}: "
-            "lower robot.max_decel or raise robot.latency"
-        )
-
-
-class Estimator:
-    def __init__(self, robot: Robot, latency: float) -> None:
-        self.robot, self.latency = robot, latency
-        self.braking = BrakingMonitor(robot)
-        self.clear()
+    def latency(self) -> float:
+        family = self.monitor.family
+        return (family.earliest + family.latest) / 2
 
     def clear(self) -> None:
         self._fixes: list[Fix] = []
         self._sent_times: list[float] = []
         self._sent: list[Triple | None] = []
-        self._measured_speed = 0.0
+        self.monitor.forget()
         self._surprised = [False, False, False]  # by the latest reading of each axis
         self.odometer = 0.0  # how far the body's rim has moved
 
     @property
     def latest(self) -> Fix | None:
         return self._fixes[-1] if self._fixes else None
+
+    @property
+    def previous(self) -> Triple | None:
+        """The command that the base was sent last."""
+        return self._sent[-1] if self._sent else None
 
     def sent(self, twist: Triple | None, now: float) -> None:
         """None is silence: someone else may be driving, so the velocity is taken to hold."""
@@ -85,13 +74,13 @@ class Estimator:
         continuous = last is None or not self._jumped(last, time, pose, motion)
         if last is None or not continuous:
             self._fixes = []
+            self.monitor.forget()
         else:
             if time > last.time:
                 motion = self._blend(last, time, motion)
             turn = abs(math.remainder(pose[2] - last.pose[2], math.tau))
             self.odometer += math.dist(pose[:2], last.pose[:2])
             self.odometer += turn * self.robot.footprint.outer_radius
-        self._measured_speed = math.hypot(*twist[:2])
         self._fixes.append(Fix(time, pose, motion))
         if time - self._fixes[0].time > 2 * HISTORY:
             self._fixes = [fix for fix in self._fixes if fix.time > time - HISTORY]
@@ -114,6 +103,22 @@ class Estimator:
         yaw += share * math.remainder(next_yaw - yaw, math.tau)
         return Fix(time, (x + share * (next_x - x), y + share * (next_y - y), yaw), before.motion)
 
+    def bases(self, now: float, origin: Triple) -> Bases:
+        """For a tick at `now`, in the frame of the pose `origin`."""
+        time, pose, motion = self._fixes[-1]
+        turned = compose(
+            (0.0, 0.0, -origin[2]), (pose[0] - origin[0], pose[1] - origin[1], pose[2])
+        )
+        relative = turned[0], turned[1], math.remainder(turned[2], math.tau)
+        return Bases(self.monitor.family, time - now, relative, motion, self._timeline(time, now))
+
+    def _timeline(self, since: float, origin: float) -> np.ndarray:
+        """The commands that may act from `since` on, with their times counted from `origin`."""
+        first = max(bisect_right(self._sent_times, since - self.monitor.family.latest) - 1, 0)
+        sent = zip(self._sent_times[first:], self._sent[first:], strict=True)
+        rows = [(time - origin, *(twist or SILENCE)) for time, twist in sent]
+        return np.array(rows, float).reshape(-1, 4)
+
     def _drive(self, fix: Fix, until: float) -> Fix:
         time, pose, motion = fix
         until = min(until, time + HISTORY)
@@ -132,10 +137,17 @@ class Estimator:
 
     def _blend(self, last: Fix, time: float, measured: Triple) -> Triple:
         """Odometry's velocity is noisy; the commands say what it should be."""
-        seconds, expected = time - last.time, self._drive(last, time).motion
-        lost = math.hypot(*last.motion[:2]) - math.hypot(*expected[:2])
-        before = self._measured_speed
-        self.braking.add(before, before - lost, math.hypot(*measured[:2]), seconds)
+        seconds, family = time - last.time, self.monitor.family
+        timeline = self._timeline(time - max(WINDOW, seconds) - 1.0, 0.0)
+        self.monitor.add(time, measured, timeline)
+        if is_exact(family):
+            expected = self._drive(last, time).motion
+        else:  # whatever one of the family would do is no surprise
+            times = np.array([max(last.time, time - HISTORY), time])
+            low, high = (
+                bounds_at(family, side, last.motion, timeline, times)[1] for side in (-1.0, 1.0)
+            )
+            expected = tuple(np.clip(measured, low, high).tolist())
         blended = []
         for axis, (model, value) in enumerate(zip(expected, measured, strict=True)):
             faster = abs(value) > abs(model)

@@ -1,7 +1,7 @@
 """Sources of nominal commands. Each is called with the robot's pose and twist."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -48,6 +48,34 @@ class PurePursuit:
         curvature = 2 * side / max(math.hypot(dx, dy), _PATH_SPACING)
         speed = min(self.speed, self.robot.max_turn_rate / max(abs(curvature), 1e-9))
         return speed, 0.0, speed * curvature
+
+
+class Proportional:
+    """Turns at twice the goal's bearing, and drives at its cosine. It ignores obstacles."""
+
+    def __init__(self, robot: Robot, goal: Sequence[float] | None) -> None:
+        self.robot, self.goal = robot, goal
+
+    def __call__(self, pose: Pose, twist: Twist) -> Twist:
+        if self.goal is None:
+            return 0.0, 0.0, 0.0
+        bearing = math.atan2(self.goal[1] - pose[1], self.goal[0] - pose[0]) - pose[2]
+        share, turn = self._respond(math.remainder(bearing, math.tau))
+        limit = self.robot.max_turn_rate
+        return share * self.robot.max_speed, 0.0, min(max(turn, -limit), limit)
+
+    def _respond(self, bearing: float) -> tuple[float, float]:
+        return max(math.cos(bearing), 0.0), 2.0 * bearing
+
+
+class TurnAndGo(Proportional):
+    """As at a keyboard: it either turns on the spot towards the goal, or drives straight."""
+
+    _turning = False
+
+    def _respond(self, bearing: float) -> tuple[float, float]:
+        self._turning = abs(bearing) > (0.1 if self._turning else 0.4)
+        return (0.0, math.copysign(1.0, bearing)) if self._turning else (1.0, 0.0)
 
 
 class RandomDriver:

@@ -39,7 +39,9 @@ def settings_for(robot: Robot, parameters: Mapping[str, Any] | None = None) -> S
 class Supervised:
     """The node's own tick, fed with the simulator's odometry and scans."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, samples: bool = False) -> None:
+        """Without `samples` it skips the sampling on which no decision depends."""
+        self._samples = samples
         self.supervisor = Supervisor(settings, real_time=False)
         self.report: Report | None = None
         self._scan_topics = settings.scans[:1]
@@ -53,5 +55,5 @@ class Supervised:
             if (scan := sim.scan()) is not None:
                 supervisor.sense(topic, scan, now)
         supervisor.command(nominal, now)
-        self.report = supervisor.tick(now)
+        self.report = supervisor.tick(now) if self._samples else supervisor.answer(now)
         return self.report.command, self.report.state

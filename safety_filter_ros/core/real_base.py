@@ -1,0 +1,61 @@
+"""What a tick knows of a base that is not the model itself."""
+
+import math
+from typing import NamedTuple
+
+from safety_filter_ros.core.verify.corners import Bases
+from safety_filter_ros.models.arithmetic import Triple, arc, clip
+from safety_filter_ros.models.family import is_exact
+from safety_filter_ros.models.robot import Law, Robot
+
+
+class RealBase(NamedTuple):
+    bases: Bases = Bases()
+    previous: Triple | None = None  # the command that was sent last
+    gentle_braking: float = 0.0  # the share of the braking that easing uses; 0 for no easing
+
+    @property
+    def exact(self) -> bool:
+        return is_exact(self.bases.family)
+
+    @property
+    def trailing(self) -> float:
+        """The seconds by which the slowest base trails a ramp of commands."""
+        family = self.bases.family
+        return family.lag + (family.latest - family.earliest) / 2
+
+    def setpoint(self, robot: Robot, motion: Triple) -> Triple:
+        """The latest command, drawn to within what `motion` can be trailing."""
+        if self.previous is None or self.exact:
+            return motion
+        asked, (low, high) = robot.motion_of(self.previous), robot.window(motion, self.trailing)
+        forward, sideways, turn = map(clip, asked, low, high)
+        # A speed that the base has not reached is not one to brake from.
+        forward, sideways = (
+            clip(value, min(own, 0.0), max(own, 0.0))
+            for value, own in zip((forward, sideways), motion, strict=False)
+        )
+        return forward, sideways, turn
+
+    def coasted(self, robot: Robot, motion: Triple) -> Triple:
+        """How far the slowest base is ahead of the model's ramp, as a step."""
+        forward, sideways, turn = (rate * self.trailing for rate in robot.twist(motion))
+        return arc(forward, sideways, clip(turn, -1.0, 1.0))
+
+    def overrun(self, law: Law, speed: float) -> float:
+        """How much further than the model any of the bases can get, at most."""
+        if self.exact:
+            return 0.0
+        family = self.bases.family
+        late = family.latest - self.bases.stamp
+        speed = max(
+            speed,
+            min(
+                math.hypot(*self.bases.motion[:2]) + family.max_accel * (late + law.dt),
+                2 * law.max_speed,
+            ),
+        )
+        return speed * (late + 2 * family.lag + speed / family.max_decel)
+
+
+IDEAL = RealBase()

@@ -1,0 +1,122 @@
+"""Compares the base with its family. If it falls outside, the family widens to hold it."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.family import Family, bounds_at
+
+WINDOW = 1.2  # s of odometry that is judged at once
+INTERVAL = 0.045  # s, at least, between the readings that are kept
+IN_A_ROW = 3  # readings outside the family, before it counts
+NOISE, NOISE_SHARE = np.array([0.05, 0.05, 0.3]), np.array([0.1, 0.1, 0.25])
+ROLLING = 0.3  # m/s; a slower base may be held by an emergency stop, and need not turn
+
+
+class Figure(NamedTuple):
+    advice: str
+    factors: tuple[float, ...] = ()
+    additions: tuple[float, ...] = ()
+
+    def widened(self, value: float) -> list[float]:
+        return [value * factor for factor in self.factors] + [
+            value + more for more in self.additions
+        ]
+
+
+_WEAKER = (0.85, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
+_LONGER = (0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6)
+FIGURES = {
+    "max_decel": Figure("brakes at about {:.2f} m/s^2: lower robot.max_decel", _WEAKER),
+    "latest": Figure("answers up to {:.2f} s late: raise robot.latency", additions=_LONGER),
+    "lag": Figure("lags by about {:.2f} s: raise robot.lag", additions=_LONGER),
+    "max_accel": Figure(
+        "speeds up at about {:.2f} m/s^2: raise robot.max_accel", (1.5, 2, 3, 5, 10)
+    ),
+    "max_turn_accel": Figure(
+        "changes its turn slowly: lower robot.max_turn_accel or robot.max_steering_rate", _WEAKER
+    ),
+    "min_turn_gain": Figure("makes {:.2f} of a turn: lower robot.min_turn_gain", _WEAKER[:5]),
+    "max_turn_gain": Figure("makes {:.2f} of a turn: raise robot.max_turn_gain", (1.15, 1.3, 1.5)),
+}
+
+
+class FamilyMonitor:
+    def __init__(self, family: Family) -> None:
+        self.configured = self.family = family
+        self._found: dict[str, float] = {}
+        self.forget()
+
+    def forget(self) -> None:
+        """The readings, but not what they showed."""
+        self._readings: deque[tuple[float, ...]] = deque()
+        self._earlier, self._outside = dict(self._found), False
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            f"the base {FIGURES[name].advice.format(value)}; the filter allows for that meanwhile"
+            for name, value in self._found.items()
+        ]
+
+    def add(self, time: float, motion: Triple, timeline: np.ndarray) -> None:
+        readings = self._readings
+        if readings and time - readings[-1][0] < INTERVAL:
+            return
+        readings.append((time, *motion))
+        while time - readings[0][0] > WINDOW:
+            readings.popleft()
+        if len(readings) <= IN_A_ROW:
+            return
+        table = np.array(readings)
+        record = _Record(table[:, 0].copy(), table[:, 1:], timeline)
+        # One manoeuvre is judged afresh as it goes on, since its start fits several figures.
+        known = self.configured._replace(**self._earlier)
+        if (record.excess(known)[-IN_A_ROW:] > 1).all():
+            self._found, self._outside = self._earlier | record.best_fit(known), True
+            self.family = self.configured._replace(**self._found)
+        elif self._outside:
+            self._earlier, self._outside = dict(self._found), False
+
+
+class _Record(NamedTuple):
+    times: np.ndarray
+    motions: np.ndarray
+    timeline: np.ndarray
+
+    def excess(self, family: Family) -> np.ndarray:
+        """How far each reading lies outside the family, in units of its noise."""
+        return self._beyond(family).max(axis=1)
+
+    def best_fit(self, family: Family) -> dict[str, float]:
+        """The one figure that, widened until it holds the readings, follows them most closely."""
+        axis, best, closest = int(self._beyond(family)[-1].argmax()), {}, math.inf
+        for name, figure in FIGURES.items():
+            for value in figure.widened(getattr(family, name)):
+                beyond = self._beyond(family._replace(**{name: value}))[:, axis]
+                if beyond[-IN_A_ROW:].mean() < 0.2:
+                    if (misfit := np.abs(beyond).mean()) < closest:
+                        best, closest = {name: value}, misfit
+                    break
+        return best
+
+    def _beyond(self, family: Family) -> np.ndarray:
+        first, motions = tuple(self.motions[0].tolist()), self.motions
+        low, high = (
+            bounds_at(family, side, first, self.timeline, self.times) for side in (-1.0, 1.0)
+        )
+        rolling = np.abs(motions[:, 0]).min() > ROLLING
+        for bound, side in (low, -1.0), (high, 1.0):
+            outward = side * bound > 0
+            # Being slower than told does no harm, but turning less does.
+            gain = family.min_turn_gain if rolling else 0.0
+            bound *= np.where(outward, (1.0, 1.0, family.max_turn_gain), (0.0, 0.0, gain))
+        beyond = np.maximum(motions - high, low - motions) / (
+            NOISE + NOISE_SHARE * np.abs(motions).max(axis=0)
+        )
+        if family.max_curvature and not rolling:
+            beyond[:, 2] = 0.0  # omega / v says little of the wheels' angle here
+        return beyond
