@@ -20,12 +20,16 @@ DETOUR_PATIENCE = 8.0
 ROLLING_SPEED = 0.3  # m/s kept through turns, since the command may not ask for speed again
 ROLLING_ANGLE = 1.5  # rad; a sharper turn is made on the spot
 BLOCKED_TIME = 0.4
+ESCAPE_SPEED = 0.5  # m/s, at most, of what the driver asked for before the stall
+MEMORY, STRAIGHT = 5.0, 0.3  # s for which a push counts; rad/s under which it shows the course
 ESCAPING = "getting free after a stall"
 
 
 class Detour(Steer):
     def __init__(self) -> None:
         super().__init__()
+        self._pace = self._course = 0.0  # the speed and the bearing that the driver pushed for
+        self._pushed = self._aimed = -math.inf
         self._escaping: Triple | None = None
         self._places: deque[tuple[float, float, float]] = deque()
         self._stopped = self._until = -math.inf
@@ -37,7 +41,8 @@ class Detour(Steer):
         if guide is None or not problem.real.gentle_braking:
             return Gentle.shape(self, problem, command)
         room = Room(problem, max(speed_of(guide), speed_of(command)), to_turn=True)
-        target = self._roomy(problem, room, guide, own_turn=True)
+        aside = self._stepping_aside(problem, room, self._bearing(problem) or self._travel)
+        target = aside or self._roomy(problem, room, guide, own_turn=True)
         return Shaped(self.towards(problem, room, target), "detour", ESCAPING)
 
     def pre_empt(self, problem: RobotProblem, command: Triple, backup: np.ndarray) -> Choice | None:
@@ -49,9 +54,12 @@ class Detour(Steer):
     def _way_out(self, problem: RobotProblem) -> Triple | None:
         if self._asked == REST or self._asked[0] < 0:  # the driver has other plans
             self._places.clear()
+            self._pace, self._pushed = 0.0, -math.inf
             self._until = -math.inf
             return None
-        if self._time > self._until and self._stalled(problem):
+        self._remember_the_push()
+        if self._time > self._until and self._stalled(problem) and self._pace:
+            self._intent = self._course
             self._places.clear()
             self._plan(problem, DETOUR_LENGTH, DETOUR_PATIENCE)
             self._until, self._spin = self._time + DETOUR_TIME, 0.0
@@ -61,6 +69,22 @@ class Detour(Steer):
             return None
         self._planned = self._time
         return self._escape(problem, bearing)
+
+    def _remember_the_push(self) -> None:
+        """Many drivers ask for no speed while they face away, as they will on the way out."""
+        turn = self._asked[2]
+        if self._time > self._until and self._time - self._pushed > MEMORY:
+            self._pace = 0.0
+        if speed_of(self._asked) > STILL:
+            self._pace = min(max(self._pace, speed_of(self._asked)), ESCAPE_SPEED)
+            if abs(turn) < STRAIGHT or self._time - self._aimed > MEMORY:
+                self._course = self._intent
+            self._pushed = self._time
+            self._aimed = self._time if abs(turn) < STRAIGHT else self._aimed
+
+    def _granted(self) -> Triple:
+        slower = self._escaping is not None and speed_of(self._asked) < self._pace
+        return (self._pace, 0.0, self._asked[2]) if slower else self._asked
 
     def applied(
         self, problem: RobotProblem, command: Triple, choice: Choice, by: Intervention
@@ -76,8 +100,12 @@ class Detour(Steer):
         if robot.moves_sideways or not robot.turns_on_the_spot:
             return guide
         error = wrapped(bearing - self._travel)
-        forward = max(guide[0], ROLLING_SPEED) if abs(error) < ROLLING_ANGLE else 0.0
-        if speed_of(problem.motion) > STILL:
+        forward = (
+            max(guide[0], self._pace * math.cos(error), min(self._pace, ROLLING_SPEED))
+            if abs(error) < ROLLING_ANGLE
+            else 0.0
+        )
+        if speed_of(problem.motion) > STILL or problem.real.gentle_braking:
             self._spin = 0.0
             return forward, 0.0, guide[2]
         # At rest, turn on until there is a way forward; the other way if this one is blocked.

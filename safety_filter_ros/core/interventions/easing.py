@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from safety_filter_ros.core.interventions.room import free_time, nearby
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
-from safety_filter_ros.models.robot import REST
+from safety_filter_ros.models.robot import REST, placed
+from safety_filter_ros.obstacles.columns import XY
 
 SETTLING = 0.25  # s; with the base's own lag, the time constant of the last approach
 GENTLE = 1.5  # m/s^2; up to 1.5 m/s, harder braking is not gentle however good the brakes
@@ -40,8 +41,8 @@ class Room:
         self._decel = min(gentle * family.max_decel, max(GENTLE, top_speed))
         self._turn_decel = gentle * family.max_turn_accel if spins else math.inf
         self._reaction = SETTLING + problem.real.trailing
-        self._to_turn = to_turn and spins and top_speed > NUDGE
-        reach = top_speed * (self._reaction + top_speed / self._decel) + self._body.arm + 0.1
+        self._to_turn = to_turn and spins and self._body.arm > 0
+        reach = top_speed * (self._reaction + top_speed / self._decel) + self._body.arm + 0.3
         discs, margin = problem.obstacles.discs, problem.planner.margin
         self._discs = nearby(self._body.shape, problem.pose, discs, margin, reach)
 
@@ -73,6 +74,16 @@ class Room:
                 best, least = eased, miss(eased)
         return best
 
+    def free_turn(self, side: float) -> float:
+        """The angle, up to half a turn, through which the robot can spin to that side."""
+        return free_time(self._body.shape, self._discs, 0.0, (0.0, 0.0, side), math.pi)
+
+    def free_way(self, turn: float, direction: float, longest: float) -> float:
+        """How far it can drive straight, forwards or backwards, after spinning through `turn`."""
+        discs = self._discs.copy()
+        discs[:, XY] = placed(discs[:, XY], (0.0, 0.0, -turn))
+        return free_time(self._body.shape, discs, 0.0, (direction, 0.0, 0.0), longest)
+
     def _stoppable(self, twist: Triple, pace: float, spare: float) -> float:
         stopping = max(speed_of(twist) / self._decel, abs(twist[2]) / self._turn_decel, 1e-9)
         standoff = self._standoff(twist) * speed_of(twist) / pace**2
@@ -86,7 +97,7 @@ class Room:
 
     def _standoff(self, twist: Triple) -> float:
         """A polygon that stops this much sooner can still turn on the spot."""
-        if not (self._to_turn and self._body.arm and (speed := speed_of(twist))):
+        if not self._to_turn or (speed := speed_of(twist)) <= NUDGE:
             return 0.0
         front = float((self._body.vertices @ (twist[0] / speed, twist[1] / speed)).max())
         return self._body.arm - front + 0.02

@@ -5,15 +5,17 @@ import math
 from safety_filter_ros.core.interventions.easing import Room, is_no_jump, scaled, smoothed, speed_of
 from safety_filter_ros.core.interventions.interface import Choice, Intervention, Shaped
 from safety_filter_ros.core.robot_problem import RobotProblem
-from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import REST
 
 
 class Gentle(Intervention[RobotProblem]):
     def __init__(self) -> None:
         self._overridden: Triple | None = None  # the command, while the filter has control
+        self._steered = 0.0  # the driver's latest change of turn
 
     def shape(self, problem: RobotProblem, command: Triple) -> Shaped | None:
+        self._steered = command[2] - (self._overridden or problem.real.previous or REST)[2]
         if not problem.real.gentle_braking or command == REST:
             return None
         room = Room(problem, speed_of(command), self.swerves)
@@ -33,7 +35,13 @@ class Gentle(Intervention[RobotProblem]):
 
     def towards(self, problem: RobotProblem, room: Room, target: Triple) -> Triple:
         """This tick's command on the way to `target`. The arcs on that way need room too."""
-        before, limits = self._start(problem, target), (problem.law.dt, problem.law.max_decel)
+        (*speeds, turn), limits = (
+            self._start(problem, target),
+            (problem.law.dt, problem.law.max_decel),
+        )
+        # What the driver changes is no jolt of ours.
+        turn += clip(self._steered, *sorted((0.0, target[2] - turn)))
+        before = (speeds[0], speeds[1], turn)
         step = smoothed(before, target, *limits)
         if (share := room.share(step)) < 1.0 and share * speed_of(step) < speed_of(target):
             step = (*smoothed(before, scaled(step, share), *limits)[:2], step[2])

@@ -9,6 +9,7 @@ from safety_filter_ros.core.interventions.easing import Room, scaled, speed_of
 from safety_filter_ros.core.interventions.gentle import Gentle
 from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice, Intervention, Shaped
 from safety_filter_ros.core.interventions.route import Router
+from safety_filter_ros.core.interventions.sidestep import Sidestep
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import REST
@@ -23,6 +24,7 @@ TURN_TIME = 0.3  # s in which to take up the route's bearing
 SMOOTHING = 0.3  # the weight of going on as before
 STEERING_BEGINS, STEERING_FULL = 0.9, 0.6  # shares of the command that have room
 TURN_CHANGES = (0.0, -0.4, 0.4, -1.0, 1.0)  # rad/s, tried around the guide's
+WEDGED_TIME, UNMOVED = 0.6, (0.03, 0.03, 0.1)  # s within these of one pose
 ROCKING_TURNS, ROCKING_RADIUS = 3, 0.05
 
 
@@ -41,6 +43,8 @@ class Steer(Gentle):
         self._travel = 0.0  # the bearing on which the command moves the robot now
         self._intent = math.nan  # the bearing that the commands are heading for
         self._trend: Triple = REST  # the motion, had the latest change gone on
+        self._unmoved_at, self._unmoved_since = REST, 0.0
+        self._sidestep: Sidestep | None = None
         self._spot, self._turn_sign, self._reversals = (math.inf, math.inf), 0.0, 0
 
     def shape(self, problem: RobotProblem, command: Triple) -> Shaped | None:
@@ -61,12 +65,19 @@ class Steer(Gentle):
         self, problem: RobotProblem, command: Triple, choice: Choice, by: Intervention
     ) -> None:
         super().applied(problem, command, choice, by)
+        if choice.status == "pass" or not all(
+            abs(new - old) < limit
+            for new, old, limit in zip(problem.pose, self._unmoved_at, UNMOVED, strict=True)
+        ):
+            self._unmoved_at, self._unmoved_since = problem.pose, self._time
+        if choice.status == "pass":
+            self._sidestep = None
         before = problem.motion
         after = problem.law.respond(before, tuple(choice.plan[0].tolist()))
         self._trend = (2 * after[0] - before[0], 2 * after[1] - before[1], after[2])
         if self._asked == REST or math.dist(problem.pose[:2], self._spot) > ROCKING_RADIUS:
             self._spot, self._reversals = problem.pose[:2], 0
-        if abs(after[2]) > 0.01:
+        if abs(after[2]) > (0.2 if problem.real.gentle_braking else 0.01):
             self._reversals += after[2] * self._turn_sign < 0
             self._turn_sign = math.copysign(1.0, after[2])
 
@@ -90,9 +101,28 @@ class Steer(Gentle):
             return scaled(command, share)
         if (bearing := self._way_on(problem)) is None:
             return self._roomy(problem, room, command, own_turn=False)
+        if (aside := self._stepping_aside(problem, room, bearing)) is not None:
+            return aside
         guide = self._guide(problem, bearing)
         x, y, turn = (own + weight * (new - own) for own, new in zip(command, guide, strict=True))
         return self._roomy(problem, room, (x, y, turn), own_turn=True)
+
+    def _stepping_aside(self, problem: RobotProblem, room: Room, bearing: float) -> Triple | None:
+        robot, pose, now = problem.robot, problem.pose, self._time
+        if not (robot.footprint.arm and robot.turns_on_the_spot) or robot.moves_sideways:
+            return None
+        if now - self._unmoved_since > WEDGED_TIME:
+            error, direction = wrapped(bearing - self._travel), math.copysign(1.0, self._asked[0])
+            self._sidestep, self._unmoved_since = (
+                Sidestep.found(room, pose, error, direction, now),
+                now,
+            )
+        guide = self._sidestep and self._sidestep.guide(pose, speed_of(self._granted()), now)
+        return guide and scaled(guide, room.share(guide))
+
+    def _granted(self) -> Triple:
+        """The twist whose speed and direction the steering may use."""
+        return self._asked
 
     def _roomy(self, problem: RobotProblem, room: Room, guide: Triple, own_turn: bool) -> Triple:
         forward, sideways, turn = guide
@@ -143,7 +173,7 @@ class Steer(Gentle):
         self, problem: RobotProblem, guide: Triple, own_turn: bool
     ) -> np.ndarray | None:
         """Of the motions within reach that keep to the rules, the one nearest to `guide`."""
-        robot, motion, asked = problem.robot, problem.motion, self._asked
+        robot, motion, asked = problem.robot, problem.motion, self._granted()
         low, high = (list(end) for end in problem.window())
         top = max(speed_of(asked), speed_of(motion))
         if asked[0] >= 0:  # never reverse unasked
