@@ -141,7 +141,7 @@ class SafetyFilter:
         shaped = how.shape(problem, bounded)
         command, status, reason = shaped or (bounded, *(LIMITED if limited else PASSED))
         self._latest = _Tick(problem, command, self._ticks, bool(shaped)) if how.samples else None
-        self._ticks += hurry
+        self.judged, self._ticks = command, self._ticks + hurry
         try:
             choice = how.pre_empt(problem, command, self.backup)
             if choice is None and (plan := self._backed_up(problem, command, hurry)) is not None:

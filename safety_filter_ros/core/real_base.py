@@ -55,7 +55,8 @@ class RealBase(NamedTuple):
                 2 * law.max_speed,
             ),
         )
-        return speed * (late + 2 * family.lag + speed / family.max_decel)
+        turning = 0.0 if family.max_curvature else law.max_turn_rate / family.max_turn_accel
+        return speed * (late + 2 * family.lag + speed / family.max_decel + turning)
 
 
 IDEAL = RealBase()

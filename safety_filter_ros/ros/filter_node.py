@@ -163,11 +163,12 @@ class FilterNode(LifecycleNode):
 
     def _tick(self, now: float) -> None:
         assert self._wiring is not None
-        report = self._supervisor.tick(now)
+        report = self._supervisor.answer(now)
         if report.command is not None:
             self._wiring.send(report.command)
         # The command is on its way, so nothing below delays it.
         self._pacer.ticked(now)
+        report = self._supervisor.sample(report)
         self._schedule(process.seconds(self))
         self._publish(report.state, report.reason, report.intervening, report)
         self._wiring.transforms.poll()

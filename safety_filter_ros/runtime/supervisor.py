@@ -108,6 +108,7 @@ class Supervisor:
             raise InputError(f"obstacles.circles would switch `scan` on or off: {RESTART}")
         if not same_filter(settings, self.settings):
             robot, renewed = build_filter(settings)
+            self.footprint = robot.footprint
             if self._warm:
                 rehearsal.exercise(robot, renewed)
             renewed.backup, self.robot, self.filter = self.filter.backup, robot, renewed

@@ -1,4 +1,4 @@
-"""How a base follows its commands: late, and within its limits."""
+"""How a base follows its commands: late, with a lag, and within its limits."""
 
 import math
 from collections import deque
@@ -72,7 +72,8 @@ class Base:
             turn = math.atan(robot.wheelbase * curvature), robot.max_steering_rate, robot.wheelbase
         else:
             turn = omega, robot.max_turn_accel, 0.0
-        return _integrate(self.state, duration, vx, vy, robot.max_accel, robot.max_decel, *turn)
+        limits = robot.max_accel, robot.max_decel, robot.time_constant
+        return _integrate(self.state, duration, vx, vy, *limits, *turn)
 
     def _euler_step(self, dt: float) -> np.ndarray:
         """The paper's model: it moves at the old speed and heading, and turns at once."""
@@ -88,8 +89,10 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 @njit(cache=True)
-def _ramp(value: float, target: float, away: float, towards: float, dt: float) -> float:
+def _ramp(value: float, target: float, away: float, towards: float, lag: float, dt: float) -> float:
     """`value` after `dt`, changing at one rate away from zero and at another towards it."""
+    if lag and abs(target - value) > 1e-3:
+        target += (value - target) * math.exp(-dt / lag)
     if value * (target - value) < 0:
         stop = target if value * target > 0 else 0.0
         needed = abs(stop - value) / towards
@@ -107,6 +110,7 @@ def _integrate(
     target_vy: float,
     accel: float,
     decel: float,
+    lag: float,
     target_turn: float,
     turn_limit: float,
     wheelbase: float,
@@ -118,14 +122,14 @@ def _integrate(
     for step in range(steps):
         new = states[step]
         new[TIME] = state[TIME] + dt
-        new[VX] = _ramp(state[VX], target_vx, accel, decel, dt)
-        new[VY] = _ramp(state[VY], target_vy, accel, decel, dt)
+        new[VX] = _ramp(state[VX], target_vx, accel, decel, lag, dt)
+        new[VY] = _ramp(state[VY], target_vy, accel, decel, lag, dt)
         if wheelbase > 0:
-            new[STEERING] = _ramp(state[STEERING], target_turn, turn_limit, turn_limit, dt)
+            new[STEERING] = _ramp(state[STEERING], target_turn, turn_limit, turn_limit, lag, dt)
             new[OMEGA] = new[VX] * math.tan(new[STEERING]) / wheelbase
         else:
             new[STEERING] = 0.0
-            new[OMEGA] = _ramp(state[OMEGA], target_turn, turn_limit, turn_limit, dt)
+            new[OMEGA] = _ramp(state[OMEGA], target_turn, turn_limit, turn_limit, lag, dt)
         new[YAW] = state[YAW] + (state[OMEGA] + new[OMEGA]) / 2 * dt
         forward, left = (state[VX] + new[VX]) / 2 * dt, (state[VY] + new[VY]) / 2 * dt
         yaw = (state[YAW] + new[YAW]) / 2

@@ -12,7 +12,7 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.sim.fields import number
 
 MODELS = ("diff_drive", "omni", "car", "unicycle")
-_MAY_BE_ZERO = ("max_reverse_speed", "max_lateral_speed", "latency", "deadband")
+_MAY_BE_ZERO = ("max_reverse_speed", "max_lateral_speed", "latency", "deadband", "time_constant")
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Robot:
     min_turning_radius: float = 0.75
     wheelbase: float = 0.33
     max_steering_rate: float = 3.2
+    time_constant: float = 0.0  # of its speed loops; the filter's `robot.lag` is only a bound
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:

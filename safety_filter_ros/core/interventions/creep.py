@@ -50,7 +50,7 @@ def step_or_creep(
         output = robot.command_of(decision.control)
         moving = body_speed(body, output) >= 0.5 * min(speed, creep)
         kept_intent = moving and abs(output[2] - bounded[2]) < SLIGHT_TURN
-        if kept_intent or problem.ignoring_unseen.braking_after(bounded) is None:
+        if kept_intent or problem.ignoring_unseen.braking_after(safety.judged) is None:
             return decision, False
     if speed > creep:
         nominal = [bounded[slot] * creep / speed for slot in slots]

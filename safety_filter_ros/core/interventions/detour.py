@@ -20,6 +20,7 @@ DETOUR_PATIENCE = 8.0
 ROLLING_SPEED = 0.3  # m/s kept through turns, since the command may not ask for speed again
 ROLLING_ANGLE = 1.5  # rad; a sharper turn is made on the spot
 BLOCKED_TIME = 0.4
+SPARE = 0.02  # m on each side; range noise closes a narrower gap as the robot comes near
 ESCAPE_SPEED = 0.5  # m/s, at most, of what the driver asked for before the stall
 MEMORY, STRAIGHT = 5.0, 0.3  # s for which a push counts; rad/s under which it shows the course
 ESCAPING = "getting free after a stall"
@@ -61,7 +62,9 @@ class Detour(Steer):
         if self._time > self._until and self._stalled(problem) and self._pace:
             self._intent = self._course
             self._places.clear()
-            self._plan(problem, DETOUR_LENGTH, DETOUR_PATIENCE)
+            self._plan(
+                problem, DETOUR_LENGTH, DETOUR_PATIENCE, SPARE * bool(problem.real.gentle_braking)
+            )
             self._until, self._spin = self._time + DETOUR_TIME, 0.0
         bearing = self._bearing(problem) if self._time <= self._until else None
         if bearing is None:

@@ -27,15 +27,22 @@ class Router:
         self.route = np.empty((0, 2))
 
     def plan(
-        self, pose: Triple, obstacles: Obstacles, bearing: float, length: float, patience: float
+        self,
+        pose: Triple,
+        obstacles: Obstacles,
+        bearing: float,
+        length: float,
+        patience: float,
+        spare: float,
     ) -> bool:
         """Head for the point `length` away on `bearing`, driving up to `patience` metres for each
-        metre gained. True if that gets clearly further than going straight."""
+        metre gained, through gaps with metres to `spare`. True if that gets clearly further than
+        going straight."""
         half_side = 1.05 * length
         cell = 2 * half_side / CELLS
         # Cells stay put in the world, so that a route does not flicker as the robot moves.
         centre = np.round(np.array(pose[:2]) / cell) * cell
-        discs = obstacles.discs[:, :PAD] - (*centre, -self._keep)
+        discs = obstacles.discs[:, :PAD] - (*centre, -self._keep - spare)
         room = self._mapper.room(discs, half_side)
         corner = centre - half_side + cell / 2
         start = (np.array(pose[:2]) - corner) / cell

@@ -142,13 +142,15 @@ class Steer(Gentle):
             self._plan(problem, ROUTE_LENGTH, PATIENCE)
         return self._bearing(problem)
 
-    def _plan(self, problem: RobotProblem, length: float, patience: float) -> None:
+    def _plan(
+        self, problem: RobotProblem, length: float, patience: float, spare: float = 0.0
+    ) -> None:
         footprint = problem.robot.footprint
         self._router = self._router or Router(footprint, problem.planner.margin)
         stopping = speed_of(problem.motion) ** 2 / (2 * problem.law.max_decel)
         length = max(length, 6 * footprint.outer_radius, math.ceil(1.5 * stopping))
         start = (problem.pose[0], problem.pose[1], self._travel)
-        aim = self._intent, length, patience
+        aim = self._intent, length, patience, spare
         self._way_round = self._router.plan(start, problem.obstacles, *aim)
         self._planned = self._time
 

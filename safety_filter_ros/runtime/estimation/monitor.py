@@ -13,6 +13,7 @@ WINDOW = 1.2  # s of odometry that is judged at once
 INTERVAL = 0.045  # s, at least, between the readings that are kept
 IN_A_ROW = 3  # readings outside the family, before it counts
 NOISE, NOISE_SHARE = np.array([0.05, 0.05, 0.3]), np.array([0.1, 0.1, 0.25])
+FORWARD, TURN = 0, 2
 ROLLING = 0.3  # m/s; a slower base may be held by an emergency stop, and need not turn
 
 
@@ -37,7 +38,8 @@ FIGURES = {
         "speeds up at about {:.2f} m/s^2: raise robot.max_accel", (1.5, 2, 3, 5, 10)
     ),
     "max_turn_accel": Figure(
-        "changes its turn slowly: lower robot.max_turn_accel or robot.max_steering_rate", _WEAKER
+        "changes its turn slowly: lower robot.max_turn_accel or robot.max_steering_rate",
+        _WEAKER[:6],
     ),
     "min_turn_gain": Figure("makes {:.2f} of a turn: lower robot.min_turn_gain", _WEAKER[:5]),
     "max_turn_gain": Figure("makes {:.2f} of a turn: raise robot.max_turn_gain", (1.15, 1.3, 1.5)),
@@ -52,7 +54,7 @@ class FamilyMonitor:
 
     def forget(self) -> None:
         """The readings, but not what they showed."""
-        self._readings: deque[tuple[float, ...]] = deque()
+        self._readings: deque[tuple[float, Triple]] = deque()
         self._earlier, self._outside = dict(self._found), False
 
     @property
@@ -66,13 +68,13 @@ class FamilyMonitor:
         readings = self._readings
         if readings and time - readings[-1][0] < INTERVAL:
             return
-        readings.append((time, *motion))
+        readings.append((time, motion))
         while time - readings[0][0] > WINDOW:
             readings.popleft()
         if len(readings) <= IN_A_ROW:
             return
-        table = np.array(readings)
-        record = _Record(table[:, 0].copy(), table[:, 1:], timeline)
+        times, motions = zip(*readings, strict=True)
+        record = _Record(np.array(times), np.array(motions), timeline)
         # One manoeuvre is judged afresh as it goes on, since its start fits several figures.
         known = self.configured._replace(**self._earlier)
         if (record.excess(known)[-IN_A_ROW:] > 1).all():
@@ -108,7 +110,7 @@ class _Record(NamedTuple):
         low, high = (
             bounds_at(family, side, first, self.timeline, self.times) for side in (-1.0, 1.0)
         )
-        rolling = np.abs(motions[:, 0]).min() > ROLLING
+        rolling = np.abs(motions[:, FORWARD]).min() > ROLLING
         for bound, side in (low, -1.0), (high, 1.0):
             outward = side * bound > 0
             # Being slower than told does no harm, but turning less does.
@@ -117,6 +119,7 @@ class _Record(NamedTuple):
         beyond = np.maximum(motions - high, low - motions) / (
             NOISE + NOISE_SHARE * np.abs(motions).max(axis=0)
         )
-        if family.max_curvature and not rolling:
-            beyond[:, 2] = 0.0  # omega / v says little of the wheels' angle here
+        # A slow car's omega / v says little, and busy motors excuse any turn.
+        if not rolling if family.max_curvature else np.ptp(motions[:, FORWARD]) > ROLLING:
+            beyond[:, TURN] = 0.0
         return beyond

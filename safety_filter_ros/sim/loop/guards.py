@@ -32,6 +32,8 @@ class FilteredUnicycle:
 def settings_for(robot: Robot, parameters: Mapping[str, Any] | None = None) -> Settings:
     """Settings that tell the filter the truth about `robot`, with these parameters on top."""
     truth = {f"robot.{name}": value for name, value in asdict(robot).items()}
+    lag = truth.pop("robot.time_constant")
+    truth["robot.lag"] = max(lag, Settings().robot.lag)
     truth["robot.footprint"] = [value for vertex in robot.footprint for value in vertex]
     return Settings.from_parameters({**truth, "device": "cpu", **(parameters or {})})
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from safety_filter_ros.errors import InputError
@@ -11,7 +12,7 @@ from safety_filter_ros.sim import GoalSeeker, Lidar, Robot, Simulator, load_worl
 from safety_filter_ros.sim.fields import numbers
 from safety_filter_ros.support.checks import count, number
 
-# Both also take the filter's robot.* parameters, with the same defaults.
+# Both also take the filter's robot.* parameters, with the same defaults but for no lag.
 PLANNER = {"world": "clutter", "rate": 20.0}
 SIMULATOR = {
     "world": "clutter",
@@ -41,6 +42,7 @@ def complete(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
     robot = {name: value for name, value in given.items() if name.startswith("robot.")}
     filled = Settings.from_parameters(robot).parameters()
     values = {name: value for name, value in filled.items() if name.startswith("robot.")}
+    values["robot.lag"] = values["robot.lag"] if "robot.lag" in given else 0.0
     for name in given.keys() - robot.keys() - KNOWN:
         if name.partition(".")[0] not in NAMED:
             raise unknown_parameter(name, defaults)
@@ -56,7 +58,7 @@ def simulator(values: Mapping[str, Any]) -> Simulator:
     del lidar["rate"]
     return Simulator(
         load_world(values["world"]),
-        Robot.from_parameters(values),
+        replace(Robot.from_parameters(values), time_constant=values["robot.lag"]),
         Lidar(**lidar),
         **{key: values[key] for key in ("odometry_noise", "seed", "odom_frame", "base_frame")},
     )

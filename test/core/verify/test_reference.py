@@ -32,7 +32,9 @@ def test_the_fast_verifier_never_accepts_what_the_plain_one_rejects(name):
     for _ in range(400):
         motion, plan, geometry = random_case(robot, random)
         slack = verifier.slack(robot.law, motion, plan, geometry, -math.inf)
-        if -0.1 < slack < 0:  # shrink the obstacles until it just passes, where a slip would show
+        if (
+            0 < -slack < geometry.discs[:, 2].min(initial=1) - 1e-6
+        ):  # shrink the obstacles until it just passes, where a slip would show
             geometry.discs[:, 2] += slack - 1e-9
             geometry.moving[:, 2] += slack - 1e-9
         before = geometry.discs.copy()
