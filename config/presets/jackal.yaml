@@ -10,8 +10,8 @@
       footprint: "[[0.256, 0.216], [-0.256, 0.216], [-0.256, -0.216], [0.256, -0.216]]"
       max_speed: 2.0
       max_reverse_speed: 2.0
-      max_turn_rate: 1.0  # the base allows 4: measure max_turn_accel before you raise it
+      max_turn_rate: 4.0
       max_accel: 20.0
       max_decel: 1.5
-      max_turn_accel: 15.0  # the controller allows 25, which the tyres may not deliver
+      max_turn_accel: 8.0  # the controller allows 25, which the tyres may not deliver
       latency: 0.1

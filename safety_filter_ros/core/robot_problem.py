@@ -20,7 +20,7 @@ from safety_filter_ros.core.verify.path import trace
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.footprint import PROBE_ERROR
-from safety_filter_ros.models.robot import Robot, placed
+from safety_filter_ros.models.robot import REST, Robot, placed
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import XY
 
@@ -89,7 +89,9 @@ class RobotProblem:
         self._speed = law.max_speed if self.spec.push else speed
         reach = self._speed * law.dt * (self.spec.horizon + 2) + footprint.outer_radius
         limits = planner.margin, reach + real.overrun(law, speed) + LEVEL_CAP, self.spec.turn_error
-        around = surroundings(footprint, pose, obstacles, *limits)
+        around = surroundings(
+            footprint, pose, obstacles, *limits, REST if real.exact else real.bases.pose
+        )
         geometry, self.clearance, self._tolerance = around
         self.geometry = geometry._replace(bases=real.bases)
 

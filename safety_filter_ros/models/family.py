@@ -137,19 +137,17 @@ def _respond(family: Family, sides: Triple, motion: Triple, target: Triple, dt: 
     forward = _effort(target[0] - motion[0], SETTLED_SPEED, gain / family.max_decel)
     sideways = _effort(target[1] - motion[1], SETTLED_SPEED, gain / family.max_decel)
     turn = _effort(target[2] - motion[2], SETTLED_TURN, gain / family.max_turn_accel)
-    shared = 0.0 if family.max_curvature else 1.0
-    braking, rise = family.max_decel * dt, family.max_accel * dt
+    busy, wheels = (0.0, 0.0) if family.max_curvature else (turn, forward)  # a car has a servo
+    braking, turning, rise = (
+        family.max_decel * dt,
+        family.max_turn_accel * dt,
+        family.max_accel * dt,
+    )
     return (
+        _moved(motion[0], target[0], sides[0], rise, braking * _granted(forward, sideways, busy)),
+        _moved(motion[1], target[1], sides[1], rise, braking * _granted(sideways, forward, busy)),
         _moved(
-            motion[0], target[0], sides[0], rise, braking * _left(forward, sideways + shared * turn)
-        ),
-        _moved(motion[1], target[1], sides[1], rise, braking * _left(sideways, forward + turn)),
-        _moved(
-            motion[2],
-            target[2],
-            sides[2],
-            math.inf,
-            family.max_turn_accel * dt * _left(turn, shared * (forward + sideways)),
+            motion[2], target[2], sides[2], math.inf, turning * _granted(turn, wheels, sideways)
         ),
     )
 
@@ -160,9 +158,13 @@ def _effort(error: float, settled: float, gain: float) -> float:
 
 
 @inlined
-def _left(own: float, others: float) -> float:
-    """What an axis gets of its effort, when each wheel is asked for the sum or the difference."""
-    return (min(own + others, 1.0) + clip(own - others, -1.0, 1.0)) / 2
+def _granted(own: float, second: float, third: float) -> float:
+    """What an axis gets of its effort, when each wheel is asked for a sum of all three."""
+    wheels = own + second + third, own + second - third, own - second + third, own - second - third
+    total = 0.0
+    for effort in wheels:
+        total += clip(effort, -1.0, 1.0)
+    return total / 4
 
 
 @inlined

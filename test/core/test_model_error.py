@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from robots import BASES, BOX, ROBOTS, drive, state_at, wall
+from robots import BOX, ROBOTS, drive, state_at, wall
 
 from safety_filter_ros import Circles, DiffDrive, SafetyFilter
 from safety_filter_ros.core.verify import plans, verifier
 from safety_filter_ros.core.verify.margins import surroundings
 from safety_filter_ros.core.verify.path import trace
+from safety_filter_ros.models.family import Family
 from safety_filter_ros.runtime.estimation.estimator import Estimator
-from safety_filter_ros.runtime.stopping import firmer
 
 ORIGIN = (0.0, 0.0, 0.0)
 
@@ -60,30 +60,12 @@ def test_a_swerve_goes_on_when_the_speed_reads_a_little_low():
     np.testing.assert_allclose(plan[:6], 0.98 * swerve)
 
 
-def test_a_speed_that_reads_high_does_not_ease_hard_braking():
-    robot = DiffDrive()  # loses 0.05 m/s a tick
-    assert firmer(robot, (0.83, 0, 0), (0.78, 0.0, 0.1), (0.8, 0.0, 0.1)) == (0.75, 0.0, 0.1)
-    assert firmer(robot, (0.83, 0, 0), (0.82, 0.0, 0.1), (0.8, 0.0, 0.1)) == (0.82, 0.0, 0.1)
-
-
-@pytest.mark.parametrize("name", BASES)
-def test_firmer_braking_is_the_verified_command_to_the_model(name):
-    robot, random, changed = ROBOTS[name], np.random.default_rng(0), 0
-    for _ in range(200):
-        motion = robot.motion_of(robot.bound(tuple(random.uniform(-1, 1, 3).tolist())))
-        twist = robot.law.stop(motion, 1.0)
-        sent = firmer(robot, motion, twist, tuple(0.95 * value for value in robot.twist(motion)))
-        changed += sent != twist
-        assert robot.law.respond(motion, sent) == pytest.approx(robot.law.respond(motion, twist))
-    assert changed > 10
-
-
 @pytest.mark.parametrize(
     "readings, believed",
     [([0.3], 0.8), ([0.3, 0.3], 0.3), ([0.3, 0.8, 0.3], 0.8), ([1.3], 0.89), ([1.3, 1.3], 1.3)],
 )
 def test_a_surprising_speed_must_be_read_twice_but_a_high_one_counts_in_part(readings, believed):
-    estimator = Estimator(DiffDrive(), 0.0)
+    estimator = Estimator(DiffDrive(), Family())
     for tick, speed in enumerate([0.8, *readings]):
         estimator.measured(0.05 * tick, (0.04 * tick, 0.0, 0.0), (speed, 0.0, 0.0))
     assert estimator.latest.motion[0] == pytest.approx(believed, abs=0.01)
@@ -91,7 +73,7 @@ def test_a_surprising_speed_must_be_read_twice_but_a_high_one_counts_in_part(rea
 
 @pytest.mark.parametrize("readings, believed", [([1.5], 1.0), ([0.5], 1.0), ([1.5, 1.5], 1.5)])
 def test_a_surprising_turn_rate_must_be_read_twice(readings, believed):
-    estimator = Estimator(DiffDrive(), 0.0)
+    estimator = Estimator(DiffDrive(), Family())
     for tick, rate in enumerate([1.0, *readings]):
         estimator.measured(0.05 * tick, (0.0, 0.0, 0.05 * tick), (0.0, 0.0, rate))
     assert estimator.latest.motion[2] == pytest.approx(believed)

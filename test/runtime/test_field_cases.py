@@ -43,8 +43,8 @@ def test_case_05_silence_at_full_speed_brakes_within_the_limits():
     loop = Loop(wall_at(3.4))
     loop.run(AHEAD, 2.5)
     reports = loop.run(None, 4.0)
-    braking = [report for report in reports if report.state == "fault"]
-    assert "cmd_vel is stale" in braking[0].reason and "emergency" not in states(reports)
+    braking = [report for report in reports if report.state == "idle"]
+    assert "cmd_vel is stale" in braking[0].reason and not states(reports) & {"emergency", "fault"}
     assert np.diff(speeds(braking)).min() > -1.01 * 0.05
     assert reports[-1].state == "idle" and loop.sim.twist == (0, 0, 0)
     assert loop.sim.min_clearance > 0.04
@@ -145,10 +145,12 @@ def test_case_23_a_failing_sampler_never_lets_the_command_through(monkeypatch, t
         patch.setattr(Search, "propose", failing)
         patch.setattr(loop.supervisor, "_real_time", trouble == "overruns")
         reports = loop.run(AHEAD, 1.5)
+    # The first answer needed no sampling, and was sent before the sampler failed.
+    assert reports.pop(0).state in ("pass", "intervene")
     assert states(reports) == {"fault"} and all(report.intervening for report in reports)
     assert ("broken" if trouble == "throws" else "overran") in reports[0].reason
     assert speeds(reports).max() < 1.0 and loop.sim.twist == (0, 0, 0)
-    assert loop.tick(AHEAD).state == "pass"
+    assert loop.tick(BACK).state == "pass"
 
 
 @pytest.mark.parametrize("mode", ["steer", "brake"])

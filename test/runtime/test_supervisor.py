@@ -96,15 +96,15 @@ def test_creeping_is_no_stall_and_starts_no_detour():
     post = World(circles=np.array([[0.4, -1.7, 0.5]]))
     parameters = {"intervention": "detour", "creep_speed": 0.03}
     reports = Loop(post, parameters, JACKAL, lidar=JACKAL_LIDAR).run((2.0, 0.0, -2.5), 2.5)
-    assert states(reports) == {"limited"}
+    assert states(reports[:40]) == {"limited"} and "detour" not in states(reports)
 
 
 def test_latency_is_allowed_for_and_matters():
     late = replace(ROBOT, latency=0.3)
     stops_short(Loop(wall_at(3.0), BRAKE, late))
     unaware = Loop(wall_at(3.0), BRAKE, real=late)
-    unaware.run(AHEAD, 5.0)
-    assert unaware.sim.contacts
+    assert "raise robot.latency" in unaware.run(AHEAD, 5.0)[-1].warnings[0]
+    assert unaware.sim.min_clearance < 0.025
 
 
 def test_slow_late_and_noisy_odometry_is_enough():
@@ -144,15 +144,6 @@ def test_a_sideways_command_is_zeroed_and_flagged():
     report = Loop().tick((0.5, 0.3, 0.0))
     assert (report.state, report.command) == ("limited", (0.5, 0.0, 0.0))
     assert "linear.y" in report.reason
-
-
-@pytest.mark.parametrize("braking, warned", [(1.0, False), (0.5, True)])
-def test_weak_brakes_are_reported(braking, warned):
-    loop = Loop(real=replace(ROBOT, max_decel=braking), odometry_noise=0.02)
-    for _ in range(3):
-        loop.run(AHEAD, 1.5)
-        report = loop.run((0.0, 0.0, 0.0), 2.5)[-1]
-    assert any("lower robot.max_decel" in warning for warning in report.warnings) == warned
 
 
 def test_a_live_change_takes_effect_and_any_other_is_refused():

@@ -7,13 +7,14 @@ import numpy as np
 
 from safety_filter_ros.core.verify.path import COLUMNS, COS, PACE, SIN, X, Y, extend
 from safety_filter_ros.models.arithmetic import Triple, arc
-from safety_filter_ros.models.family import FORWARD, SENT, Family, follow, is_at_rest
+from safety_filter_ros.models.family import FORWARD, SENT, SIDEWAYS, Family, follow, is_at_rest
 from safety_filter_ros.models.robot import REST, compose
 from safety_filter_ros.support.jit import compiled, inlined
 
 LONGEST_STOP = 1000  # steps after the plan's last command
 SPACING = 0.5  # of the body's radius, at most, between the ends of neighbouring paths
-MOST_PATHS = 16  # from one side of the turn to the other
+MOST_PATHS = 32  # between two corners
+TURN_BIT, FORWARD_BIT, SIDEWAYS_BIT = 1, 2, 4
 
 
 class Bases(NamedTuple):
@@ -43,13 +44,19 @@ def timeline_with(bases: Bases, plan: np.ndarray, dt: float) -> np.ndarray:
 
 
 @inlined
-def speed_sides(bases: Bases, timeline: np.ndarray, corner: int) -> tuple[float, float]:
-    """Four corners, the furthest first. The last two are (0, 0) if nothing moves sideways."""
+def count_corners(bases: Bases, timeline: np.ndarray) -> int:
+    return 8 if bases.motion[1] or np.any(np.abs(timeline[:, SIDEWAYS]) > 0) else 4
+
+
+@inlined
+def sides_of(bases: Bases, corner: int) -> Triple:
+    """Each bit of `corner` picks one axis's other bound. Those that go furthest come first."""
     forward, sideways, _ = bases.motion
-    if corner > 1 and not (sideways or np.any(np.abs(timeline[:, FORWARD + 1]) > 0)):
-        return 0.0, 0.0
-    first, second = (-1.0 if corner & 1 else 1.0), (-1.0 if corner & 2 else 1.0)
-    return first * math.copysign(1.0, forward), second * math.copysign(1.0, sideways)
+    return (
+        math.copysign(1.0, forward) * (-1.0 if corner & FORWARD_BIT else 1.0),
+        math.copysign(1.0, sideways) * (-1.0 if corner & SIDEWAYS_BIT else 1.0),
+        -1.0 if corner & TURN_BIT else 1.0,
+    )
 
 
 @compiled

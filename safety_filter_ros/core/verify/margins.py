@@ -12,7 +12,8 @@ import numpy as np
 
 from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.models.arithmetic import Triple
-from safety_filter_ros.models.footprint import Footprint, Outline, point_distance
+from safety_filter_ros.models.footprint import Footprint, Outline, distance_from, point_distance
+from safety_filter_ros.models.robot import REST
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import KEEP, PAD, RADIUS, VELOCITY, XY, X, Y
 from safety_filter_ros.support.jit import compiled
@@ -34,10 +35,12 @@ def surroundings(
     margin: float,
     reach: float,
     turn_error: float = 0.0,
+    measured: Triple = REST,
 ) -> Surroundings:
+    """`measured` is where odometry last saw the robot, from `pose`. A slow base is still there."""
     body, margin = footprint.shape, max(margin, LEAST_GAP)
     fixed = obstacles.discs, obstacles.unseen
-    discs, clearance, tightest, spare = _near_discs(body, pose, *fixed, margin, reach)
+    discs, clearance, tightest, spare = _near_discs(body, pose, measured, *fixed, margin, reach)
     moving = obstacles.moving
     if len(moving):
         cos, sin = math.cos(pose[2]), math.sin(pose[2])
@@ -55,13 +58,20 @@ def surroundings(
 
 @compiled
 def _near_discs(
-    body: Outline, pose: Triple, discs: np.ndarray, unseen: np.ndarray, margin: float, reach: float
+    body: Outline,
+    pose: Triple,
+    measured: Triple,
+    discs: np.ndarray,
+    unseen: np.ndarray,
+    margin: float,
+    reach: float,
 ) -> tuple[np.ndarray, float, float, float]:
     """The discs within `reach`, the clearance, the least gap kept, and the least room to spare."""
-    vertices, radius, outer_radius, _ = body
+    vertices, radius, outer_radius, arm = body
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     near = np.empty((len(discs) + len(unseen), 3))
     pads, gaps = np.empty(len(discs)), np.empty(len(discs))
+    behind = math.hypot(measured[0], measured[1]) + arm * abs(measured[2])
     count, clearance, padded = 0, math.inf, math.inf
     for disc in range(len(discs)):
         dx, dy = discs[disc, X] - pose[0], discs[disc, Y] - pose[1]
@@ -71,7 +81,10 @@ def _near_discs(
         gap = apart - outer_radius  # a lower bound, made exact only where it matters
         if gap < clearance or gap < margin + pad + MOST_LEEWAY:
             gap = point_distance(vertices, radius, x, y) - size
-        clearance, padded = min(clearance, gap), min(padded, gap - pad)
+        clearance = min(clearance, gap)
+        if behind and gap < margin + pad + behind:
+            gap = min(gap, distance_from(body, measured, x, y) - size)
+        padded = min(padded, gap - pad)
         if apart <= reach + margin + pad:
             near[count, X], near[count, Y], near[count, KEEP] = x, y, size
             pads[count], gaps[count] = pad, gap
@@ -87,6 +100,8 @@ def _near_discs(
         if dx * dx + dy * dy <= (reach + pad) ** 2:
             x, y = cos * dx + sin * dy, cos * dy - sin * dx
             gap = point_distance(vertices, radius, x, y)
+            if behind and gap < pad + behind:
+                gap = min(gap, distance_from(body, measured, x, y))
             if gap > 0:
                 near[count, X], near[count, Y], near[count, KEEP] = x, y, min(gap, pad)
                 spare = min(spare, gap - pad)

@@ -2,6 +2,8 @@
 
 It looks at every obstacle at many instants of every step. The verifier bounds the motion between
 such instants too, so it may refuse a little more, and must never accept more.
+
+For a family of bases, the verifier asks the same of each path that `corners.py` gives.
 """
 
 import math

@@ -8,10 +8,14 @@ import math
 import numpy as np
 
 from safety_filter_ros.core.verify.corners import (
+    FORWARD_BIT,
+    SIDEWAYS_BIT,
+    TURN_BIT,
     between,
+    count_corners,
     drive,
     paths_between,
-    speed_sides,
+    sides_of,
     timeline_with,
 )
 from safety_filter_ros.core.verify.culling import bounds_of, is_far, next_near, sweep_of
@@ -42,17 +46,18 @@ def check(
     if is_exact(bases.family):
         return _check_path(trace(law, motion, plan, body.arm), law.dt, geometry, floor)
     worst, timeline = 0.0, timeline_with(bases, plan, law.dt)
-    for corner in range(4):
-        forward, sideways = speed_sides(bases, timeline, corner)
-        if not forward:
-            break
-        left = drive(bases, (forward, sideways, 1.0), timeline, law.dt)
-        right = drive(bases, (forward, sideways, -1.0), timeline, law.dt)
-        edges = between(left, right, 0.0, body.arm), between(left, right, 1.0, body.arm)
-        count = 2 + paths_between(edges[0], edges[1], body.outer_radius)
-        for index in range(count):
-            share = (index - 1) / (count - 1)
-            path = edges[index] if index < 2 else between(left, right, share, body.arm)
+    corners, steps, paths = count_corners(bases, timeline), [], []
+    for corner in range(corners):
+        steps.append(drive(bases, sides_of(bases, corner), timeline, law.dt))
+        paths.append(between(steps[corner], steps[corner], 0.0, body.arm))
+        ways = [paths[corner]]
+        # With nothing sideways, a base that stops sooner only stops on the way.
+        for bit in (TURN_BIT, FORWARD_BIT * (corners > 4), SIDEWAYS_BIT):
+            other = corner & ~bit
+            gaps = 1 + paths_between(paths[corner], paths[other], body.outer_radius)
+            for gap in range(1, gaps):
+                ways.append(between(steps[corner], steps[other], gap / gaps, body.arm))
+        for path in ways:
             room, culprit = _check_path(path, law.dt, geometry, floor)
             if room < floor:
                 return room, culprit

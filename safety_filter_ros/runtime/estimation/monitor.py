@@ -33,7 +33,7 @@ _LONGER = (0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6)
 FIGURES = {
     "max_decel": Figure("brakes at about {:.2f} m/s^2: lower robot.max_decel", _WEAKER),
     "latest": Figure("answers up to {:.2f} s late: raise robot.latency", additions=_LONGER),
-    "lag": Figure("lags by about {:.2f} s: raise robot.lag", additions=_LONGER),
+    "lag": Figure("lags by about {:.2f} s: raise robot.lag", additions=(*_LONGER, 1.0, 1.5)),
     "max_accel": Figure(
         "speeds up at about {:.2f} m/s^2: raise robot.max_accel", (1.5, 2, 3, 5, 10)
     ),
@@ -55,7 +55,7 @@ class FamilyMonitor:
     def forget(self) -> None:
         """The readings, but not what they showed."""
         self._readings: deque[tuple[float, Triple]] = deque()
-        self._earlier, self._outside = dict(self._found), False
+        self._earlier, self._outside = dict(self._found), math.inf  # since when
 
     @property
     def warnings(self) -> list[str]:
@@ -76,12 +76,13 @@ class FamilyMonitor:
         times, motions = zip(*readings, strict=True)
         record = _Record(np.array(times), np.array(motions), timeline)
         # One manoeuvre is judged afresh as it goes on, since its start fits several figures.
+        if time - self._outside > WINDOW / 2:
+            self._earlier, self._outside = dict(self._found), math.inf
         known = self.configured._replace(**self._earlier)
         if (record.excess(known)[-IN_A_ROW:] > 1).all():
-            self._found, self._outside = self._earlier | record.best_fit(known), True
+            self._found = self._earlier | record.best_fit(known)
             self.family = self.configured._replace(**self._found)
-        elif self._outside:
-            self._earlier, self._outside = dict(self._found), False
+            self._outside = min(self._outside, time)
 
 
 class _Record(NamedTuple):

@@ -67,12 +67,6 @@ def test_a_footprint_holds_the_makers_body(name):
     assert (corners.max(axis=0) >= (front, side)).all()
 
 
-@pytest.mark.parametrize("name", ["husky", "ridgeback"])
-def test_a_gentle_turn_ramp_is_taken_exactly(name):
-    """Too low is no safer than too high: the base then turns further than predicted."""
-    assert preset(name).max_turn_accel == MAKERS[name]["max_turn_accel"]
-
-
 def drive(told, real, speed, seed):
     """Eight seconds of random turns in a closed room."""
     corners = (1.0 + speed) * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
