@@ -93,7 +93,8 @@ def yaw_rate(family: Family, sides: Triple, motion: Triple) -> float:
 
 @inlined
 def is_at_rest(family: Family, motion: Triple) -> bool:
-    return motion[0] == 0 and motion[1] == 0 and (motion[2] == 0 or family.max_curvature > 0)
+    turning = 0.0 if family.max_curvature else abs(motion[2])
+    return abs(motion[0]) + abs(motion[1]) + turning <= 3 * TINY
 
 
 @inlined

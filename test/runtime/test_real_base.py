@@ -122,7 +122,7 @@ def test_a_base_outside_the_family_is_named_and_allowed_for(flaw, advice):
     loop.sim.world = World(circles=np.array([post]))
     loop.sim._gather()
     loop.run(AHEAD, 7.0)
-    assert 0.02 < loop.sim.min_clearance < 0.1
+    assert 0.02 < loop.sim.min_clearance < 0.15
 
 
 def test_a_base_inside_the_family_gets_no_advice():

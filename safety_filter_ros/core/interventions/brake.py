@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from safety_filter_ros.core.interventions.easing import Room, scaled
-from safety_filter_ros.core.interventions.gentle import Gentle
+from safety_filter_ros.core.interventions.easing.gentle import Gentle
+from safety_filter_ros.core.interventions.easing.room import Room, scaled
 from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice
 from safety_filter_ros.core.robot_problem import PLAIN_BRAKING, RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip

@@ -5,8 +5,9 @@ from collections import deque
 
 import numpy as np
 
-from safety_filter_ros.core.interventions.easing import Room, speed_of
-from safety_filter_ros.core.interventions.gentle import Gentle
+from safety_filter_ros.core.interventions.easing.choices import roomiest
+from safety_filter_ros.core.interventions.easing.gentle import Gentle
+from safety_filter_ros.core.interventions.easing.room import Room, speed_of
 from safety_filter_ros.core.interventions.interface import Choice, Intervention, Shaped
 from safety_filter_ros.core.interventions.steer import STILL, Steer, wrapped
 from safety_filter_ros.core.robot_problem import RobotProblem
@@ -43,7 +44,7 @@ class Detour(Steer):
             return Gentle.shape(self, problem, command)
         room = Room(problem, max(speed_of(guide), speed_of(command)), to_turn=True)
         aside = self._stepping_aside(problem, room, self._bearing(problem) or self._travel)
-        target = aside or self._roomy(problem, room, guide, own_turn=True)
+        target = aside or roomiest(problem, room, guide, own_turn=True)
         return Shaped(self.towards(problem, room, target), "detour", ESCAPING)
 
     def pre_empt(self, problem: RobotProblem, command: Triple, backup: np.ndarray) -> Choice | None:

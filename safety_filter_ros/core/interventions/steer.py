@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from safety_filter_ros.core.interventions import lattice
-from safety_filter_ros.core.interventions.easing import Room, scaled, speed_of
-from safety_filter_ros.core.interventions.gentle import Gentle
+from safety_filter_ros.core.interventions.easing.choices import roomiest
+from safety_filter_ros.core.interventions.easing.gentle import Gentle
+from safety_filter_ros.core.interventions.easing.room import Room, scaled, speed_of
+from safety_filter_ros.core.interventions.easing.sidestep import Sidestep
+from safety_filter_ros.core.interventions.guidance import lattice
+from safety_filter_ros.core.interventions.guidance.route import Router
 from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice, Intervention, Shaped
-from safety_filter_ros.core.interventions.route import Router
-from safety_filter_ros.core.interventions.sidestep import Sidestep
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import REST
@@ -23,7 +24,6 @@ LOOKAHEAD = 0.3  # m along the route, at rest
 TURN_TIME = 0.3  # s in which to take up the route's bearing
 SMOOTHING = 0.3  # the weight of going on as before
 STEERING_BEGINS, STEERING_FULL = 0.9, 0.6  # shares of the command that have room
-TURN_CHANGES = (0.0, -0.4, 0.4, -1.0, 1.0)  # rad/s, tried around the guide's
 WEDGED_TIME, UNMOVED = 0.6, (0.03, 0.03, 0.1)  # s within these of one pose
 ROCKING_TURNS, ROCKING_RADIUS = 3, 0.05
 
@@ -100,12 +100,12 @@ class Steer(Gentle):
         if not weight:
             return scaled(command, share)
         if (bearing := self._way_on(problem)) is None:
-            return self._roomy(problem, room, command, own_turn=False)
+            return roomiest(problem, room, command, own_turn=False)
         if (aside := self._stepping_aside(problem, room, bearing)) is not None:
             return aside
         guide = self._guide(problem, bearing)
         x, y, turn = (own + weight * (new - own) for own, new in zip(command, guide, strict=True))
-        return self._roomy(problem, room, (x, y, turn), own_turn=True)
+        return roomiest(problem, room, (x, y, turn), own_turn=True)
 
     def _stepping_aside(self, problem: RobotProblem, room: Room, bearing: float) -> Triple | None:
         robot, pose, now = problem.robot, problem.pose, self._time
@@ -117,22 +117,14 @@ class Steer(Gentle):
                 Sidestep.found(room, pose, error, direction, now),
                 now,
             )
-        guide = self._sidestep and self._sidestep.guide(pose, speed_of(self._granted()), now)
+        if self._sidestep is None:
+            return None
+        guide = self._sidestep.guide(pose, speed_of(self._granted()), now)
         return guide and scaled(guide, room.share(guide))
 
     def _granted(self) -> Triple:
         """The twist whose speed and direction the steering may use."""
         return self._asked
-
-    def _roomy(self, problem: RobotProblem, room: Room, guide: Triple, own_turn: bool) -> Triple:
-        forward, sideways, turn = guide
-        turns = [turn + change for change in TURN_CHANGES] if own_turn else [turn]
-        options = {
-            problem.robot.bound((forward * share, sideways * share, rate))
-            for rate in (*turns, 0.0)
-            for share in (1.0, 0.4, 0.0)
-        }
-        return room.nearest(problem.robot.bound(guide), options, problem.real.previous or REST)
 
     def _way_on(self, problem: RobotProblem) -> float | None:
         # Where safe commands keep undoing the steering, it gives way and the robot settles.
@@ -167,6 +159,8 @@ class Steer(Gentle):
             return speed * math.cos(aside), speed * math.sin(aside), turn
         error = wrapped(bearing - self._travel)
         share = max(math.cos(error), 0.0 if robot.turns_on_the_spot else 0.3)
+        if problem.real.gentle_braking and not robot.turns_on_the_spot:
+            share = 1.0  # the room along each arc sets a car's speed
         turn_accel = getattr(problem.law, "max_turn_accel", 1e9)
         limit = min(problem.law.max_turn_rate, math.sqrt(2 * turn_accel * abs(error)))
         return forward * share, 0.0, clip(error / TURN_TIME, -limit, limit)

@@ -97,8 +97,8 @@ class _Record(NamedTuple):
     def best_fit(self, family: Family) -> dict[str, float]:
         """The one figure that, widened until it holds the readings, follows them most closely."""
         axis, best, closest = int(self._beyond(family)[-1].argmax()), {}, math.inf
-        for name, figure in FIGURES.items():
-            for value in figure.widened(getattr(family, name)):
+        for name in [name for name in FIGURES if ("turn" in name) == (axis == TURN)]:
+            for value in FIGURES[name].widened(getattr(family, name)):
                 beyond = self._beyond(family._replace(**{name: value}))[:, axis]
                 if beyond[-IN_A_ROW:].mean() < 0.2:
                     if (misfit := np.abs(beyond).mean()) < closest:

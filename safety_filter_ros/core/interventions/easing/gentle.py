@@ -2,7 +2,13 @@
 
 import math
 
-from safety_filter_ros.core.interventions.easing import Room, is_no_jump, scaled, smoothed, speed_of
+from safety_filter_ros.core.interventions.easing.room import (
+    Room,
+    is_no_jump,
+    scaled,
+    smoothed,
+    speed_of,
+)
 from safety_filter_ros.core.interventions.interface import Choice, Intervention, Shaped
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip

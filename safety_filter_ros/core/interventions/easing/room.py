@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterable
 
-from safety_filter_ros.core.interventions.room import free_time, nearby
+from safety_filter_ros.core.interventions.easing.arcs import free_time, nearby
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
-from safety_filter_ros.models.robot import REST, placed
+from safety_filter_ros.models.robot import placed
 from safety_filter_ros.obstacles.columns import XY
 
 SETTLING = 0.25  # s; with the base's own lag, the time constant of the last approach
 GENTLE = 1.5  # m/s^2; up to 1.5 m/s, harder braking is not gentle however good the brakes
+LONGEST_WARNING = 0.75  # m by which a gentle stop is longer than a hard one, at most
 # Metres to spare beyond the margin, and the speed at which the robot may pass with less.
 SQUEEZES = ((0.09, 1.0), (0.04, 0.35))
 NUDGE = 0.15  # m/s; a slower command may use up the room to turn
@@ -38,11 +39,15 @@ class Room:
             problem.real.bases.family,
         )
         self._body, spins = robot.footprint, robot.turns_on_the_spot
-        self._decel = min(gentle * family.max_decel, max(GENTLE, top_speed))
+        decel = min(gentle * family.max_decel, max(GENTLE, top_speed))
+        self._decel = max(
+            decel, top_speed**2 / (top_speed**2 / family.max_decel + 2 * LONGEST_WARNING)
+        )
         self._turn_decel = gentle * family.max_turn_accel if spins else math.inf
         self._reaction = SETTLING + problem.real.trailing
         self._to_turn = to_turn and spins and self._body.arm > 0
         reach = top_speed * (self._reaction + top_speed / self._decel) + self._body.arm + 0.3
+        reach += 0.0 if spins else 2 / family.max_curvature
         discs, margin = problem.obstacles.discs, problem.planner.margin
         self._discs = nearby(self._body.shape, problem.pose, discs, margin, reach)
 
@@ -59,30 +64,19 @@ class Room:
         share = min(share, self._stoppable(twist, pace, 0.0))
         return share if share == 1.0 or share * pace > STILL else 0.0
 
-    def nearest(self, target: Triple, options: Iterable[Triple], before: Triple) -> Triple:
-        """Of `options`, each slowed as it needs, the one most like `target`."""
+    def ranked(self, target: Triple, options: Iterable[Triple], before: Triple) -> list[Triple]:
+        """`options`, each slowed as it needs, those most like `target` first."""
+        eased = [scaled(option, self.share(option)) for option in options]
+        return sorted(eased, key=lambda twist: _apart(twist, target) + 0.3 * _apart(twist, before))
 
-        def miss(twist: Triple) -> float:
-            return _apart(twist, target) + 0.3 * _apart(twist, before)
-
-        best, least = REST, miss(REST)
-        for option in sorted(options, key=lambda option: _apart(option, target)):
-            eased = scaled(option, share := self.share(option))
-            if option == target and share == 1.0:
-                return option
-            if miss(eased) < least:
-                best, least = eased, miss(eased)
+    def free_after(self, step: Triple, twists: Iterable[Triple], longest: float) -> float:
+        """After a `step` in its own frame, the longest time for which one of `twists` is free."""
+        discs, best = self._discs.copy(), 0.0
+        discs[:, XY] = placed(discs[:, XY] - step[:2], (0.0, 0.0, -step[2]))
+        for twist in twists:
+            if best < longest:
+                best = max(best, free_time(self._body.shape, discs, 0.0, twist, longest))
         return best
-
-    def free_turn(self, side: float) -> float:
-        """The angle, up to half a turn, through which the robot can spin to that side."""
-        return free_time(self._body.shape, self._discs, 0.0, (0.0, 0.0, side), math.pi)
-
-    def free_way(self, turn: float, direction: float, longest: float) -> float:
-        """How far it can drive straight, forwards or backwards, after spinning through `turn`."""
-        discs = self._discs.copy()
-        discs[:, XY] = placed(discs[:, XY], (0.0, 0.0, -turn))
-        return free_time(self._body.shape, discs, 0.0, (direction, 0.0, 0.0), longest)
 
     def _stoppable(self, twist: Triple, pace: float, spare: float) -> float:
         stopping = max(speed_of(twist) / self._decel, abs(twist[2]) / self._turn_decel, 1e-9)
@@ -106,9 +100,9 @@ class Room:
 def smoothed(before: Triple, target: Triple, dt: float, max_decel: float) -> Triple:
     """One step towards `target`."""
     share, slowing = 1 - math.exp(-dt / SMOOTHING), max(min(SLOWING, 1.5 * max_decel), SPEEDING_UP)
-    result = []
+    rising, result = max(SPEEDING_UP, 0.8 * speed_of(target)), []
     for axis, (old, new) in enumerate(zip(before, target, strict=True)):
-        rate = TURNING if axis == 2 else slowing if (new - old) * old < 0 else SPEEDING_UP
+        rate = TURNING if axis == 2 else slowing if (new - old) * old < 0 else rising
         step = clip(abs(new - old) * share, ARRIVING * rate * dt, rate * dt)
         result.append(new if abs(new - old) <= step else old + math.copysign(step, new - old))
     return result[0], result[1], result[2]

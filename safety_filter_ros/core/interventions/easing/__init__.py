@@ -1,0 +1,1 @@
+"""Slowing early and smoothly, while a gentle stop is still there."""
