@@ -6,7 +6,7 @@ from typing import NamedTuple
 from safety_filter_ros.core.verify.corners import Bases
 from safety_filter_ros.models.arithmetic import Triple, arc, clip
 from safety_filter_ros.models.family import is_exact
-from safety_filter_ros.models.robot import Law, Robot
+from safety_filter_ros.models.robot import REST, Law, Robot
 
 
 class RealBase(NamedTuple):
@@ -37,9 +37,16 @@ class RealBase(NamedTuple):
         )
         return forward, sideways, turn
 
-    def coasted(self, robot: Robot, motion: Triple) -> Triple:
-        """How far the slowest base is ahead of the model's ramp, as a step."""
-        forward, sideways, turn = (rate * self.trailing for rate in robot.twist(motion))
+    def coasted(self, robot: Robot, motion: Triple, first: Triple) -> Triple:
+        """How far ahead of the model's ramp the furthest base is after `first`, as a step."""
+        if self.exact:
+            return REST
+        family = self.bases.family
+        after = robot.law._replace(dt=robot.dt + family.latest - family.earliest).respond(
+            motion, first
+        )
+        pairs = zip(robot.twist(motion), robot.twist(after), strict=True)
+        forward, sideways, turn = (max(pair, key=abs) * self.trailing for pair in pairs)
         return arc(forward, sideways, clip(turn, -1.0, 1.0))
 
     def overrun(self, law: Law, speed: float) -> float:

@@ -210,7 +210,7 @@ class RobotProblem:
 
     def _start(self, first: Triple) -> np.ndarray:
         return kernel.start_row(
-            self.law, self.motion, first, self.real.coasted(self.robot, self.velocity)
+            self.law, self.motion, first, self.real.coasted(self.robot, self.velocity, first)
         )
 
     def _first_verified(self, commands: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray | None:

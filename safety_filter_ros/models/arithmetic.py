@@ -14,6 +14,8 @@ TINY = 1e-12
 
 @compiles_as(lambda a, b: a if a < b else b)
 def least(a: Value, b: Value) -> Value:
+    if type(a) is type(b) is float:  # asking whether it is a tensor takes longer than the rest
+        return b if b < a else a
     if isinstance(a, Tensor):
         return a.clamp_max(b)
     return b.clamp_max(a) if isinstance(b, Tensor) else min(a, b)
@@ -21,6 +23,8 @@ def least(a: Value, b: Value) -> Value:
 
 @compiles_as(lambda a, b: a if a > b else b)
 def most(a: Value, b: Value) -> Value:
+    if type(a) is type(b) is float:
+        return b if b > a else a
     if isinstance(a, Tensor):
         return a.clamp_min(b)
     return b.clamp_min(a) if isinstance(b, Tensor) else max(a, b)
@@ -28,13 +32,15 @@ def most(a: Value, b: Value) -> Value:
 
 @compiles_as(lambda condition, yes, no: yes if condition else no)
 def where(condition: Value, yes: Value, no: Value) -> Value:
-    if isinstance(condition, Tensor):
+    if type(condition) is not bool and isinstance(condition, Tensor):
         return torch.where(condition, yes, no)
     return yes if condition else no
 
 
 @compiles_as(lambda value, low, high: least(most(value, low), high))
 def clip(value: Value, low: Value, high: Value) -> Value:
+    if type(value) is float:
+        return least(most(value, low), high)
     if isinstance(value, Tensor) and isinstance(low, Tensor) == isinstance(high, Tensor):
         return value.clamp(low, high)
     return least(most(value, low), high)

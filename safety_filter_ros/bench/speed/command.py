@@ -33,7 +33,6 @@ CIRCLES = np.column_stack([np.random.default_rng(0).uniform(-1.6, 1.6, (30, 2)),
 SPEC = BackupSpec(HORIZON, width=2, effort=1.0, push=1.0)
 NOMINAL = (0.0, 0.0)
 TRAPPED = np.array([*CIRCLES[0, :2], 0.0, 1.0])  # an emergency, which compiles the rarer paths
-ROUNDS = 10  # the contestants take turns, so that a busy moment slows them all
 SCALING = {
     "samples": (757, 7570, 75_700),
     "horizon": (20, 40, 200),
@@ -129,13 +128,14 @@ def _time(states: np.ndarray, count: int, label: str, ticks: Mapping[Any, Tick])
     seconds: dict[Any, list[float]] = {name: [] for name in ticks}
     for tick in ticks.values():
         tick(TRAPPED)
-    for turn in tqdm(np.array_split(np.arange(count), min(ROUNDS, count)), label, leave=False):
+    for tick in ticks.values():
+        tick(states[0])
+    # They take turns tick by tick, so each finds the caches as cold as a node does.
+    for index in tqdm(range(count), label, leave=False):
         for name, tick in ticks.items():
-            tick(states[0])  # compiles, and fills the processor's caches
-            for index in turn:
-                began = time.perf_counter()
-                tick(states[index % len(states)])
-                seconds[name].append(time.perf_counter() - began)
+            began = time.perf_counter()
+            tick(states[index % len(states)])
+            seconds[name].append(time.perf_counter() - began)
     return [
         {label: name, "median_ms": 1e3 * np.median(times), "p99_ms": 1e3 * np.quantile(times, 0.99)}
         for name, times in seconds.items()

@@ -28,7 +28,7 @@ class TorchProblem:
         return torch.stack(moved, 1)
 
     def level(self, states: Tensor) -> Tensor:
-        distances = torch.linalg.vector_norm(states[:, None, :2] - self._centres, dim=2)
+        distances = torch.cdist(states[:, :2], self._centres)
         return LEVEL_SCALE * (distances - self._keep).amin(1)
 
     def costs(self, start: Tensor, samples: Tensor) -> Tensor:

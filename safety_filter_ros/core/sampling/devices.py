@@ -19,7 +19,6 @@ from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.support import jit
 
 log = logging.getLogger("safety_filter_ros")
-DEADLINE_SHARE = 0.5  # of a step; the rest is for the verifier and the node
 CPU = torch.device("cpu")
 
 
@@ -50,9 +49,9 @@ def choose_backend(
         try:
             gpu = DeviceBackend(robot.law, spec, decay, search_on(device), robot.footprint.probes)
             seconds = self_check(robot, gpu, host)
-            if name == "auto" and seconds > DEADLINE_SHARE * robot.dt:
-                raise RuntimeError(f"it needs {seconds * 1e3:.1f} ms, too much of a step")
-        except RuntimeError as error:
+            if name == "auto" and seconds >= (own := self_check(robot, host, host)):
+                raise RuntimeError(f"it needs {seconds * 1e3:.1f} ms, the CPU {own * 1e3:.1f} ms")
+        except Exception as error:  # old torch lacks parts of CUDA graphs
             if name == "cuda":
                 raise InputError(f"device is cuda, but the GPU failed its check: {error}") from None
             log.warning("Not sampling on the GPU: %s", error)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.core.verify.path import COLUMNS, COS, PACE, SIN, X, Y, extend
+from safety_filter_ros.core.verify.path import COLUMNS, COS, PACE, SIN, X, Y, command_at, extend
 from safety_filter_ros.models.arithmetic import Triple, arc
 from safety_filter_ros.models.family import FORWARD, SENT, SIDEWAYS, Family, follow, is_at_rest
 from safety_filter_ros.models.robot import REST, compose
@@ -68,7 +68,7 @@ def drive(bases: Bases, sides: Triple, timeline: np.ndarray, dt: float) -> np.nd
         motion, (forward, sideways, turn) = follow(family, sides, motion, timeline, time, until)
         pose, time = compose(pose, arc(forward, sideways, turn)), until
     last = len(timeline) - 1
-    while last > 0 and not np.any(timeline[last - 1, FORWARD:]):
+    while last > 0 and command_at(timeline[:, FORWARD:], last - 1) == REST:
         last -= 1
     quiet = timeline[last, SENT] + family.latest  # from then on, only zero acts
     steps = np.empty((len(timeline) + LONGEST_STOP, 3))

@@ -55,6 +55,7 @@ class FamilyMonitor:
     def forget(self) -> None:
         """The readings, but not what they showed."""
         self._readings: deque[tuple[float, Triple]] = deque()
+        self._judged = -math.inf
         self._earlier, self._outside = dict(self._found), math.inf  # since when
 
     @property
@@ -71,8 +72,9 @@ class FamilyMonitor:
         readings.append((time, motion))
         while time - readings[0][0] > WINDOW:
             readings.popleft()
-        if len(readings) <= IN_A_ROW:
+        if len(readings) <= IN_A_ROW or 0 <= time - self._judged < 2 * INTERVAL:
             return
+        self._judged = time
         times, motions = zip(*readings, strict=True)
         record = _Record(np.array(times), np.array(motions), timeline)
         # One manoeuvre is judged afresh as it goes on, since its start fits several figures.
