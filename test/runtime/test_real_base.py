@@ -61,7 +61,9 @@ def test_it_eases_in_early_and_hands_control_back_without_a_jump():
     assert next(report for report in reports if report.intervening).clearance > 1.0
     assert np.diff(speeds(reports)).min() > -0.08 and loop.sim.min_clearance < 0.08
 
-    loop = Loop(World(circles=np.array([[1.0, 0.0, 0.02]])), {"intervention": "brake"})
+    loop = Loop(
+        World(circles=np.array([[1.0, 0.0, 0.02]])), {"intervention": "brake", "tracking": False}
+    )
     reports = loop.run(AHEAD, 3.0)
     loop.sensors["scan"] = lambda: replace(loop.sim.scan(), ranges=np.full(720, 9.0))
     reports = reports[-1:] + loop.run(AHEAD, 2.0)
