@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import placed
 from safety_filter_ros.obstacles import readings
 from safety_filter_ros.obstacles.circles import Obstacles
@@ -45,7 +46,9 @@ class Source:
 class Perception:
     def __init__(self, settings: Settings, locator: Locator) -> None:
         self._locator, self._body = locator, locator.estimator.robot.footprint
+        self._reach = self._body.outer_radius
         self._map: GridObstacles | None = None
+        self.seen: SeenSpace | None
         self._map_rejected: str | None = None
         self._sources: dict[str, Source] = {}
         self.configure(settings)
@@ -55,10 +58,17 @@ class Perception:
         self._settings, robot = settings, self._locator.estimator.robot
         top = settings.robot.max_speed
         self._sight = top * (0.9 * robot.stopping_time + settings.robot.latency + 2 * robot.dt)
-        self._sight += self._body.outer_radius + settings.margin + 0.3
+        self._sight += self._reach + settings.margin + 0.3
         self._range = max(LEAST_RANGE, 1.5 * self._sight)
         circles = np.reshape(settings.obstacles.circles, (-1, 3))
         self._circles = np.column_stack([circles, np.zeros(len(circles))])
+
+    def resize(self, chassis: Footprint, reach: float) -> None:
+        """Returns inside `chassis` are the robot's own. With its load it has this `reach`."""
+        grown, self._body, self._reach = reach > self._reach, chassis, max(reach, self._reach)
+        self.configure(self._settings)
+        if grown and self.seen is not None:
+            self.seen = SeenSpace(self._body, self._sight)
 
     def clear(self) -> None:
         """Forget all but the map, which is sent only once."""

@@ -22,6 +22,7 @@ class Report:
     tracks: np.ndarray = field(default_factory=lambda: np.empty((0, 5)))  # x, y, r, vx, vy
     warnings: tuple[str, ...] = ()
     tick_time: float = 0.0
+    zone: str = ""  # the one that acted on the command
 
     @property
     def intervening(self) -> bool:

@@ -14,6 +14,7 @@ from safety_filter_ros.runtime.configuration.declarations import (
     unknown_parameter,
 )
 from safety_filter_ros.runtime.configuration.obstacle_settings import ObstacleSettings
+from safety_filter_ros.runtime.zones.settings import ZoneSettings, check_zones
 
 MESSAGE_TYPES = ("auto", "twist", "twist_stamped", "ackermann")
 
@@ -88,6 +89,9 @@ class Settings:
     cloud_topics: tuple[str, ...] = setting((), "PointCloud2 topics.", kind="strings")
     range_topics: tuple[str, ...] = setting((), "Range topics.", kind="strings")
     map_topic: str = setting("", "An OccupancyGrid topic: a map or a costmap.")
+    footprint_topic: str = setting("", "A PolygonStamped topic that gives the robot's outline.")
+    footprint_may_shrink: bool = setting(True, "To less than `robot.footprint`, by that topic.")
+    state_topic: str = setting("", "A topic for Nav2's CollisionMonitorState.")
     command_timeout: float = setting(0.5, "Brake after this silence, s.", 0.01, 10, live=True)
     odom_timeout: float = setting(0.5, "Brake when odometry is older, s.", 0.01, 10, live=True)
     sensor_timeout: float = setting(0.5, "Brake when a sensor is older, s.", 0.01, 10, live=True)
@@ -148,6 +152,16 @@ class Settings:
         others = self.cloud_topics or self.range_topics or self.map_topic or self.obstacles.circles
         return self.scan_topics or (() if others else ("scan",))
 
+    @property
+    def topics(self) -> tuple[str, ...]:
+        """Of all obstacle sources."""
+        return (
+            *self.scans,
+            *self.cloud_topics,
+            *self.range_topics,
+            *filter(None, [self.map_topic]),
+        )
+
     def _check_together(self) -> None:
         circles = self.obstacles.circles
         if len(circles) % 3:
@@ -165,6 +179,7 @@ class Settings:
         for topic in topics:
             if topics.count(topic) > 1:
                 raise InputError(f"{topic} is in more than one of the *_topics and map_topic")
+        check_zones(self.named["zones"], self.topics, self.creep_speed)
 
 
 PARAMETERS: dict[str, Parameter] = {
@@ -173,7 +188,7 @@ PARAMETERS: dict[str, Parameter] = {
     **declared_in(ObstacleSettings, "obstacles."),
 }
 # Kinds of thing that the user names, each with its settings: `KIND.NAME.SETTING`.
-NAMED: dict[str, type] = {}
+NAMED: dict[str, type] = {"zones": ZoneSettings}
 
 
 def known_names() -> list[str]:

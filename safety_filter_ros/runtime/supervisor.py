@@ -2,13 +2,14 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from safety_filter_ros.core.decision import Decision
-from safety_filter_ros.core.interventions.creep import step_or_creep
+from safety_filter_ros.core.interventions.creep import Creep, step_or_creep
 from safety_filter_ros.core.interventions.halt import Halt
 from safety_filter_ros.core.real_base import RealBase
 from safety_filter_ros.core.robot_problem import RobotProblem
@@ -29,6 +30,8 @@ from safety_filter_ros.runtime.estimation.stamps import staleness
 from safety_filter_ros.runtime.perception import Perception
 from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.settings import Settings, declaration
+from safety_filter_ros.runtime.zones.shaper import Shaper
+from safety_filter_ros.runtime.zones.shapes import Polygon
 
 __all__ = ["Report", "Supervisor"]
 
@@ -59,6 +62,7 @@ class Supervisor:
         self._estimator = Estimator(self.robot, build_family(settings))
         self._locator = Locator(self._estimator, settings.base_frame)
         self._perception = Perception(settings, self._locator)
+        self.shaper = Shaper(settings, self._locator)
         self._output: Twist | None = None
         self._warm = False
         self._hurry = True  # until the sampler fails or overruns; then it must answer first
@@ -76,10 +80,12 @@ class Supervisor:
         """The slow part of `warm_up`. It touches no state, so another thread may run it."""
         was_silent, log.disabled = log.disabled, True  # its device is not the real filter's
         try:
-            double = Supervisor(self.settings.updated(rehearsal.PARAMETERS), real_time=False)
+            plain = replace(self.settings, named={})  # those name topics that the double lacks
+            double = Supervisor(plain.updated(rehearsal.PARAMETERS), real_time=False)
         finally:
             log.disabled = was_silent
         rehearsal.exercise(double.robot, double.filter)
+        double.footprint.distances(np.zeros((1, 2)))  # a round robot may be sent a polygon
         for odometry, scan, cloud in rehearsal.readings(self.footprint.outer_radius + 1.0):
             double.odometry(odometry, now := odometry.stamp)
             double.sense("scan", scan, now)
@@ -117,6 +123,7 @@ class Supervisor:
         if (family := build_family(settings)) != self._estimator.monitor.configured:
             self._estimator.monitor = FamilyMonitor(family)
         self._perception.configure(settings)
+        self.shaper.configure(settings)
 
     def command(self, twist: Twist, now: float) -> None:
         self._advance(now)
@@ -140,9 +147,14 @@ class Supervisor:
     def sense(self, topic: str, reading: Reading, now: float) -> None:
         self._advance(now)
         try:
-            self._perception.sense(topic, reading, now)
+            self._perception.sense(topic, self.shaper.sense(topic, reading, now), now)
         except Exception as error:  # whatever a driver sent, the answer is to stop
             self.reject(topic, _describe(error), now)
+
+    def reshape(self, topic: str, shape: Polygon | float, now: float) -> None:
+        """A message on `footprint_topic`, or on a zone's `polygon_topic` or `radius_topic`."""
+        self._advance(now)
+        self.shaper.reshape(topic, shape, now)
 
     def transform(self, transform: Transform, static: bool) -> None:
         try:
@@ -225,7 +237,19 @@ class Supervisor:
         if fix is None or stamp is None or now - stamp > blind_after:
             return None, problems
         obstacles, more = self._perception.gather(fix.pose, now)
-        return Situation(fix, obstacles), problems + more
+        obstacles, of_zones = self.shaper.look(obstacles, fix, now)
+        self._follow_footprint()
+        return Situation(fix, obstacles), problems + more + of_zones
+
+    def _follow_footprint(self) -> None:
+        outline = self.shaper.footprint
+        if outline.whole is None or outline.bare is None:
+            return
+        backup, (_, self.robot, self.filter) = self.filter.backup, outline.guard
+        self.filter.backup = backup
+        if self.footprint is not outline.whole.robot.footprint:
+            self.footprint = outline.whole.robot.footprint
+            self._perception.resize(outline.bare.robot.footprint, self.footprint.outer_radius)
 
     def _idle(
         self, situation: Situation | None, silence: str, problems: list[str], now: float
@@ -263,17 +287,22 @@ class Supervisor:
         return self._halt(situation, why)
 
     def _filtered(self, situation: Situation, command: Twist) -> Report:
-        notes = []
+        shaped = self.shaper.shape(command)
+        notes, command = [shaped.reason] * (shaped.command != command), shaped.command
         if command[1] and not self.robot.moves_sideways:
             command = (command[0], 0.0, command[2])
             notes.append("linear.y was zeroed: this base cannot move sideways")
         problem, creep = self._problem(situation), self.settings.creep_speed
-        decision, slowed = step_or_creep(self.filter, problem, command, creep, self._hurry)
+        if shaped.creeping and creep:
+            nominal = [command[slot] for slot in self.robot.command_slots]
+            decision, slowed = self.filter.decide(problem.ignoring_unseen, nominal, Creep()), False
+        else:
+            decision, slowed = step_or_creep(self.filter, problem, command, creep, self._hurry)
         if slowed:
             notes.append("creeping: no sensor has seen the space ahead")
         status = "limited" if notes and decision.status == "pass" else decision.status
         reason = "; ".join(filter(None, [decision.reason, *notes]))
-        return Report(status, reason, self._twist(decision), decision)
+        return Report(status, reason, self._twist(decision), decision, zone=shaped.zone)
 
     def _halt(self, situation: Situation | None, why: str, state: str = "fault") -> Report:
         if situation is None or self._output in (None, REST):
@@ -301,6 +330,7 @@ class Supervisor:
 
     def _warnings(self, now: float) -> tuple[str, ...]:
         found = [text for text, since in self._notices.values() if now - since < WARNING_LASTS]
+        found += self.shaper.warnings
         if not self.settings.enabled:
             found.append("the filter is disabled: commands pass unchecked")
         return (*found, *self._estimator.monitor.warnings)
@@ -313,6 +343,7 @@ class Supervisor:
 
     def _forget_places(self) -> None:
         self._perception.clear()
+        self.shaper.clear()
         self.filter.reset()
 
 

@@ -89,7 +89,7 @@ class FrameBuffer:
         if known is not None:
             return known.copy()
 
-        up, down = self._ancestry(frame_name(source)), self._ancestry(frame_name(target))
+        up, down = self.ancestry(frame_name(source)), self.ancestry(frame_name(target))
         failure = f"no transform from '{source}' to '{target}'"
         if up[-1] != down[-1]:
             raise FrameError(f"{failure}: they are not connected")
@@ -107,7 +107,8 @@ class FrameBuffer:
         """Forget what came on /tf. Static transforms are sent only once, so they stay."""
         self._joints = {child: joint for child, joint in self._joints.items() if joint.static}
 
-    def _ancestry(self, frame: str) -> list[str]:
+    def ancestry(self, frame: str) -> list[str]:
+        """The frame, its parent, and so on up to the root."""
         frames = [frame]
         while frames[-1] in self._joints:
             frames.append(self._joints[frames[-1]].parent)
@@ -130,7 +131,7 @@ class FrameBuffer:
         name = f"transform of '{child}' in '{parent}'"
         if not parent or not child:
             raise InputError(f"{name}: a frame has no name")
-        if child in self._ancestry(parent):
+        if child in self.ancestry(parent):
             raise InputError(f"{name}: it would close a loop of frames")
         if child not in self._joints and len(self._joints) >= MAX_FRAMES:
             raise InputError(f"{name}: more than {MAX_FRAMES} frames")

@@ -1,0 +1,145 @@
+"""The robot's outline as a topic gives it, and the filter that guards that outline.
+
+Returns inside the bare chassis are the robot's own. Those between it and a larger published outline
+are not, or a robot that grew over a wall would be blind to that wall.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_filter_ros.core.filter import SafetyFilter
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.footprint import MAX_VERTICES
+from safety_filter_ros.models.robot import Robot, placed
+from safety_filter_ros.obstacles.columns import RADIUS, XY
+from safety_filter_ros.obstacles.readings import Pose
+from safety_filter_ros.runtime.configuration.assembly import build_filter, same_filter
+from safety_filter_ros.runtime.estimation.frames import FrameError
+from safety_filter_ros.runtime.estimation.locator import Locator, inverse
+from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.zones.creeping import rim_speed
+from safety_filter_ros.runtime.zones.placement import frame_in_base
+from safety_filter_ros.runtime.zones.shapes import Polygon, Shape
+from safety_filter_ros.runtime.zones.zone import corners_of
+
+SAME_PLACE = 0.005  # m by which a corner may move without the outline counting as new
+STAMP_ERROR = 0.2  # s by which the publisher's pose may be off its stamp
+TRANSFORM_PATIENCE = 0.5
+MOST_OFF_CENTRE = 1.0  # m from the base's origin to an outline that does not hold it
+OVERLAP_BEGINS, OVERLAP_ENDS = 0.002, 0.015  # m of clearance
+
+
+class Guard(NamedTuple):
+    shape: Shape
+    robot: Robot
+    filter: SafetyFilter
+
+
+class PublishedFootprint:
+    def __init__(self, settings: Settings, locator: Locator) -> None:
+        self._settings, self._locator = settings, locator
+        self.configured = Shape.of(settings.robot.footprint, settings.robot.radius)
+        self.whole: Guard | None = None  # None until the topic speaks
+        self.bare: Guard | None = None
+        self.problem: str | None = None
+        self.overlapping = False
+        self.nearby = np.empty((0, 2))  # obstacle points in the base frame
+        self._corners = np.empty((0, 2))  # as last accepted, in the base frame
+        self._waiting: Polygon | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.whole.shape if self.whole else self.configured
+
+    @property
+    def guard(self) -> Guard:
+        """No plan of an outline that overlaps something verifies, so then the chassis stands in."""
+        assert self.whole and self.bare
+        return self.bare if self.overlapping else self.whole
+
+    @property
+    def warning(self) -> str | None:
+        if (topic := self._settings.footprint_topic) and not self.whole:
+            return f"no footprint on {topic} yet, so the configured outline is guarded"
+        return None
+
+    def configure(self, settings: Settings) -> None:
+        renew, self._settings = not same_filter(settings, self._settings), settings
+        if renew and self.whole and self.bare:
+            self.whole, self.bare = self._guards(self.whole.shape, self.bare.shape, [])
+
+    def receive(self, polygon: Polygon, now: float) -> None:
+        self._waiting = polygon._replace(stamp=min(polygon.stamp or now, now))
+        self.retry()
+
+    def retry(self) -> None:
+        """Takes the newest polygon in, if its frame can be placed by now."""
+        if (polygon := self._waiting) is None:
+            return
+        try:
+            corners = corners_of(polygon, MAX_VERTICES)
+            same_size = _congruent(corners, self._corners)
+            try:
+                origin = frame_in_base(
+                    self._locator, polygon.frame, polygon.stamp, TRANSFORM_PATIENCE
+                )
+            except FrameError as error:
+                self.problem = None if same_size else f"{self._settings.footprint_topic}: {error}"
+                return
+            corners = placed(corners, origin)
+            if not same_size or np.abs(corners - self._corners).max() > self._jitter(polygon.stamp):
+                self._accept(corners)
+            self.problem = None
+        except InputError as error:
+            self.problem = f"{self._settings.footprint_topic}: {error}"
+        self._waiting = None
+
+    def look(self, discs: np.ndarray, pose: Pose) -> None:
+        """Finds out whether the outline, at `pose`, overlaps one of these obstacles."""
+        if self.whole is None or self.whole is self.bare:
+            self.overlapping = False
+            return
+        reach = self.shape.outer_radius + self._settings.margin + self._settings.creep_speed + 0.1
+        discs = discs[np.hypot(*(discs[:, XY] - pose[:2]).T) < reach + discs[:, RADIUS]]
+        points, radii = placed(discs[:, XY], inverse(pose)), discs[:, RADIUS, None]
+        least = OVERLAP_ENDS if self.overlapping else OVERLAP_BEGINS
+        self.overlapping = bool((self.shape.distances(points) - radii[:, 0] < least).any())
+        ranges = np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-9)
+        self.nearby = points * (1 - radii / ranges)  # of a circle, the side towards the robot
+
+    def _jitter(self, stamp: float) -> float:
+        """A costmap sends the outline where the robot stood, so motion smears it."""
+        estimator = self._locator.estimator
+        fixes = filter(None, (estimator.at(stamp - age) for age in (0.0, STAMP_ERROR)))
+        twists = [estimator.robot.twist(fix.motion) for fix in fixes]
+        speed = max((rim_speed(Shape(self._corners), twist) for twist in twists), default=0.0)
+        return SAME_PLACE + STAMP_ERROR * speed
+
+    def _accept(self, corners: np.ndarray) -> None:
+        shape = Shape(corners)
+        depth = -float(shape.distances(np.zeros((1, 2)))[0])
+        if depth < -MOST_OFF_CENTRE:
+            raise InputError(f"the outline lies {-depth:.1f} m from the base: check its frame")
+        # Nav2 sends a round robot as 16 corners, which would sweep when it turns on the spot.
+        if len(corners) >= 16 and 0.98 * shape.outer_radius - depth < 0.015:
+            shape = Shape.of("", shape.outer_radius)
+        if not self._settings.footprint_may_shrink:
+            shape = shape.grown_to_cover(self.configured)
+        smaller = [self.configured, *([self.bare.shape] if self.bare else [])]
+        bare = next(filter(shape.covers, smaller), shape)
+        self.whole, self.bare = self._guards(shape, bare, [self.bare] if self.bare else [])
+        self._corners = corners
+
+    def _guards(self, whole: Shape, bare: Shape, built: list[Guard]) -> tuple[Guard, Guard]:
+        guards = {guard.shape: guard for guard in built}
+        for shape in {whole, bare} - guards.keys():
+            guards[shape] = Guard(shape, *build_filter(self._settings.updated(shape.parameters())))
+        return guards[whole], guards[bare]
+
+
+def _congruent(first: np.ndarray, second: np.ndarray) -> bool:
+    if len(first) != len(second):
+        return False
+    spans = [np.linalg.norm(corners[:, None] - corners, axis=2) for corners in (first, second)]
+    return bool(np.abs(spans[0] - spans[1]).max() < SAME_PLACE)

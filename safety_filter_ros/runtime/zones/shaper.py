@@ -1,0 +1,210 @@
+"""All zones and the published footprint, as the tick meets them.
+
+They only ever scale the nominal command down, before the filter decides on it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_filter_ros.obstacles.circles import Obstacles
+from safety_filter_ros.obstacles.columns import X, Y
+from safety_filter_ros.obstacles.readings import Pose, Reading, Twist
+from safety_filter_ros.runtime.estimation.estimator import Fix
+from safety_filter_ros.runtime.estimation.frames import FrameError
+from safety_filter_ros.runtime.estimation.locator import Locator
+from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.zones import creeping
+from safety_filter_ros.runtime.zones.footprint import PublishedFootprint
+from safety_filter_ros.runtime.zones.placement import is_fixed_to_world
+from safety_filter_ros.runtime.zones.settings import HIDING, SLOWING, whole_zones
+from safety_filter_ros.runtime.zones.shapes import Polygon, Shape
+from safety_filter_ros.runtime.zones.witnesses import Witnesses
+from safety_filter_ros.runtime.zones.zone import Zone
+
+ESCAPE_SPEED = 0.1  # m/s out of an overlap, where creep_speed is 0
+OVERLAP = (
+    "the published footprint overlaps something, so the robot may only creep clear; "
+    "if that is its own load, hide it with an exclusion zone"
+)
+_EFFECTS = {
+    "stop": "stops the robot",
+    "slowdown": "slows the robot down",
+    "limit": "limits the speed",
+    "dock": "is approached at creep speed",
+}
+
+
+class Shaped(NamedTuple):
+    command: Twist
+    zone: str = ""  # the one that acts
+    reason: str = ""
+    creeping: bool = False  # close to things on purpose, so the filter should brake and not steer
+
+
+class Shaper:
+    def __init__(self, settings: Settings, locator: Locator) -> None:
+        self.footprint = PublishedFootprint(settings, locator)
+        self.zones: list[Zone] = []  # the enabled ones
+        self._locator, self._witnesses = locator, Witnesses(locator)
+        self._all: dict[str, Zone] = {}
+        self.configure(settings)
+        self.clear()
+
+    def configure(self, settings: Settings) -> None:
+        self._settings, given = settings, settings.named.get("zones", {})
+        self._all = {name: self._all.get(name) or Zone(name, given) for name in whole_zones(given)}
+        for zone in self._all.values():
+            zone.configure(given)
+        self.zones = [zone for zone in self._all.values() if zone.settings.enabled]
+        self._witnesses.configure(settings, self.zones)
+        self.footprint.configure(settings)
+
+    def clear(self) -> None:
+        """Forget all but the shapes, which may be sent only once."""
+        self._witnesses.clear()
+        self._dismissed: dict[Zone, np.ndarray] = {}
+        self._docks: dict[Zone, float] = {}  # the top speed that each allows
+        self._unplaced: list[str] = []
+        self._docked, self._slow = "", True
+        self._pose, self._now = (0.0, 0.0, 0.0), 0.0
+        for zone in self._all.values():
+            zone.release()
+
+    def sense(self, topic: str, reading: Reading, now: float) -> Reading:
+        """Gives the reading as the filter should have it."""
+        return self._witnesses.sense(topic, reading, now) if self._all else reading
+
+    def reshape(self, topic: str, shape: Polygon | float, now: float) -> None:
+        if topic == self._settings.footprint_topic and isinstance(shape, Polygon):
+            self.footprint.receive(shape, now)
+        for zone in self._all.values():
+            if zone.topic == topic:
+                zone.reshape(shape)
+
+    def look(self, obstacles: Obstacles, fix: Fix, now: float) -> tuple[Obstacles, list[str]]:
+        """The obstacles that are left to guard against at `fix`, and reasons to stop."""
+        if not self._all and not self._settings.footprint_topic:
+            return obstacles, []
+        self.footprint.retry()
+        estimator = self._locator.estimator
+        self._pose, self._now = (estimator.at(now) or fix).pose, now
+        twist = estimator.robot.twist(fix.motion)
+        self._slow = creeping.is_creeping(self.footprint.shape, twist, self._creep_speed)
+        self._docks, self._docked, self._unplaced = {}, "", []
+        self._dismissed = {z: points for z, points in self._dismissed.items() if z in self.zones}
+        problems = [self.footprint.problem, *(zone.rejected for zone in self.zones)]
+        for zone in self.zones:
+            try:
+                shape = zone.placed(self._locator, now)
+            except FrameError as error:
+                if zone.settings.action in SLOWING:
+                    problems.append(f"zone {zone.name}: {error}")
+                else:
+                    self._unplaced.append(f"zone {zone.name} does nothing: {error}")
+                continue
+            if shape and zone.settings.action in HIDING:
+                obstacles = self._hide(zone, shape.at(self._pose), obstacles, fix.pose)
+        self.footprint.look(obstacles.discs, fix.pose)
+        return obstacles, list(filter(None, problems))
+
+    def shape(self, command: Twist) -> Shaped:
+        """Call it once a tick, after `look`."""
+        body, bare = self.footprint.shape, self.footprint.bare
+        share, acting = self._least_share(command)
+        reasons = [f"zone {acting.name} {_EFFECTS[acting.settings.action]}"] if acting else []
+        if self.footprint.overlapping and bare:
+            reasons.append(OVERLAP)
+            share = min(share, _share_within(self._creep_speed, body, command))
+            way = self.footprint.nearby, _scaled(command, share), self._settings.margin
+            share *= creeping.moves_clear(body, bare.shape, *way)
+        close = self._slow and bool(self._docked or self.footprint.overlapping)
+        name = acting.name if acting else ""
+        return Shaped(_scaled(command, share), name, "; ".join(reasons), close)
+
+    def placed(self) -> list[tuple[Zone, Shape]]:
+        """The enabled zones that have a place, in the base frame."""
+        found = []
+        for zone in self.zones:
+            try:
+                found.append((zone, zone.placed(self._locator, self._now)))
+            except FrameError:
+                continue
+        return [(zone, shape) for zone, shape in found if shape]
+
+    @property
+    def base_frame(self) -> str:
+        return self._locator.base_frame
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [*filter(None, [self.footprint.warning]), *self._unplaced]
+        for zone in self.zones:
+            if zone.shape is None and zone.topic:
+                found.append(f"zone {zone.name} does nothing: no shape on {zone.topic} yet")
+            if zone.uncovered:
+                found.append(f"zone {zone.name}: none of its velocity_polygons holds the command")
+        return found
+
+    @property
+    def _creep_speed(self) -> float:
+        return self._settings.creep_speed or ESCAPE_SPEED
+
+    def _least_share(self, command: Twist) -> tuple[float, Zone | None]:
+        least, acting = 1.0, None
+        for zone in self.zones:
+            if zone.settings.action in HIDING:
+                continue
+            zone.follow(command)
+            if (shape := zone.placed(self._locator, self._now)) is None:
+                continue
+            zone.count(self._witnesses.inside(zone, shape, self._pose, self._now))
+            if zone.triggered and zone.settings.action == "stop":
+                return 0.0, zone
+            if zone.triggered and any(command) and zone.share(command) < least:
+                least, acting = zone.share(command), zone
+        for zone, speed in self._docks.items():
+            share = _share_within(speed, self.footprint.shape, command)
+            if share < least or (acting is None and zone.name == self._docked):
+                least, acting = min(share, least), zone
+        return least, acting
+
+    def _hide(self, zone: Zone, shape: Shape, obstacles: Obstacles, pose: Pose) -> Obstacles:
+        """`shape` and `pose` are in the odometry frame."""
+        if zone.settings.action == "dock":
+            gap = shape.gap_to(self.footprint.shape.at(pose))
+            self._docks[zone] = creeping.docking_speed(gap, self._settings)
+            # To a robot that is any faster, the dock is an obstacle like all others.
+            if self._docks[zone] > self._settings.creep_speed or not self._slow:
+                return obstacles
+            self._docked = zone.name
+            return replace(obstacles, discs=_outside(shape, obstacles.discs))
+        if not self._witnesses.hides_all(zone):
+            return obstacles
+        if is_fixed_to_world(self._locator, zone.frame):
+            kinds = "discs", "moving", "unseen"
+            return replace(obstacles, **{k: _outside(shape, getattr(obstacles, k)) for k in kinds})
+        # What was in the zone when it came on is the load. What enters later is in the way.
+        places = obstacles.discs[:, X] + 1j * obstacles.discs[:, Y]
+        if zone not in self._dismissed:
+            self._dismissed[zone] = places[shape.contains(obstacles.discs)]
+        if not len(self._dismissed[zone]):
+            return obstacles
+        dismissed = np.isin(places, self._dismissed[zone])
+        self._dismissed[zone] = places[dismissed]
+        return replace(obstacles, discs=obstacles.discs[~dismissed])
+
+
+def _outside(shape: Shape, rows: np.ndarray) -> np.ndarray:
+    return rows[~shape.contains(rows)]
+
+
+def _share_within(speed: float, body: Shape, command: Twist) -> float:
+    return speed / max(creeping.rim_speed(body, command), speed)
+
+
+def _scaled(command: Twist, share: float) -> Twist:
+    if not share:
+        return 0.0, 0.0, 0.0  # with no negative zeros
+    return command[0] * share, command[1] * share, command[2] * share
