@@ -17,6 +17,7 @@ COMMANDS = {
     "demo": ("demo.command", "drive a simulated robot through clutter behind the filter"),
     "replay": ("replay.command", "show where the filter would have stepped in on a recording"),
     "calibrate": ("calibration.command", "fit a base's figures to a recording"),
+    "from-nav2": ("runtime.nav2.command", "write Nav2's parameter file as one of the filter's"),
     "warm-up": ("runtime.warm_up", "compile ahead of the node's first start"),
     "bench barn": ("bench.barn.command", "compare with other safety layers in clutter"),
     "bench crowd": ("bench.crowd", "cross a recorded crowd"),

@@ -11,7 +11,7 @@ import yaml
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import is_meant_as
-from safety_filter_ros.runtime.settings import Settings, known_names
+from safety_filter_ros.runtime.settings import PARAMETERS, Settings, known_names
 from safety_filter_ros.support.resources import config_folder
 from safety_filter_ros.support.textfile import in_file, read_text
 
@@ -19,6 +19,13 @@ _SECTION = "ros__parameters"
 OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _WILDCARDS = ("*", "**")
 _MAX_DEPTH = 32
+_OF_NAV2 = re.compile(
+    r"^[^#\n]*\b(observation_sources\s*:|(collision_monitor|controller_server|local_costmap)"
+    r"[\"']?\s*:\s*(#.*)?$)",
+    re.MULTILINE,
+)
+_FOR_US = re.compile(r"^[^#\n]*\b(safety_filter[\"']?\s*:|robot\s*:|robot\.\w+\s*:)", re.MULTILINE)
+NAV2_HINT = "give it to nav2.launch.py as nav2_params, or convert it with `safety-filter from-nav2`"
 # ROS reads plain scalars by its own rules, not YAML 1.1's: `1e-16` is a number, `1_000` is not.
 _TRUE = re.compile(r"y|Y|yes|Yes|YES|true|True|TRUE|on|On|ON")
 _FALSE = re.compile(r"n|N|no|No|NO|false|False|FALSE|off|Off|OFF")
@@ -74,8 +81,27 @@ def own_parameters(
     required: bool = True,
 ) -> dict[str, Any]:
     """`load_parameters`, less those that are other nodes'."""
+    refuse_nav2_file(path)
     given, foreign = load_parameters(path, node, required), foreign_names(path, node, known)
     return {name: value for name, value in given.items() if name not in foreign}
+
+
+def is_nav2_file(path: Path | str) -> bool:
+    """Whether it is Nav2's, and has nothing for the filter."""
+    text = read_text(Path(path))
+    if not _OF_NAV2.search(text) or _FOR_US.search(text):
+        return False
+    try:  # the filter may run under the Monitor's name, or take its settings from a wildcard
+        given = load_parameters(path, "collision_monitor", required=False)
+    except InputError:
+        return True
+    ours = given.keys() & PARAMETERS.keys() - {"autostart", "enabled", "state_topic"}
+    return not ours and not any(name.startswith("zones.") for name in given)
+
+
+def refuse_nav2_file(path: Path | str) -> None:
+    if is_nav2_file(path):
+        raise InputError(f"{path} is Nav2's file: {NAV2_HINT}")
 
 
 def add_robot_arguments(parser: argparse.ArgumentParser) -> None:

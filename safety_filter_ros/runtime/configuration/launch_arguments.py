@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import is_slip
-from safety_filter_ros.runtime.configuration.files import own_parameters, preset_names, preset_path
+from safety_filter_ros.runtime.configuration.files import (
+    NAV2_HINT,
+    is_nav2_file,
+    own_parameters,
+    preset_names,
+    preset_path,
+)
 from safety_filter_ros.support.textfile import read_text
 
 
@@ -37,6 +43,9 @@ ARGUMENTS = {
         **_FILTER,
         "cmd_vel_in": Argument("cmd_vel_smoothed", "the velocity smoother's output"),
         "cmd_vel_out": Argument("cmd_vel", "the topic that the base listens to"),
+        "nav2_params": Argument("", "Nav2's file, for topics, sources, zones and footprint"),
+        "nav2_launch": Argument("", "a launch file of nav2_bringup, or a path, to start as well"),
+        "node_name": Argument("", "collision_monitor with nav2_params, and else safety_filter"),
     },
     "sim.launch.py": {
         **_ROBOT,
@@ -50,7 +59,9 @@ _OF_ROS2_LAUNCH = ("launch-prefix", "launch-prefix-filter")
 
 def refuse_unknown(file: str, typed: Iterable[str]) -> None:
     """For the names on the command line that started `file` itself."""
-    known = ARGUMENTS[file]
+    known, typed = ARGUMENTS[file], list(typed)
+    if "nav2_launch" in known and "nav2_launch" in typed:  # the rest may be for Nav2
+        typed = [name for name in typed if any(is_slip(name, own) for own in known)]
     for name in typed:
         if name not in (*known, *_OF_ROS2_LAUNCH):
             guesses = difflib.get_close_matches(name, known, n=1)
@@ -70,10 +81,10 @@ def included(file: str, given: Mapping[str, str]) -> tuple[dict[str, str], list[
         for own in known
         if is_slip(name, own) and given[own] == known[own].default
     ]
-    if values["params_file"] and not _speaks_to_us(values["params_file"]):
-        notes.append(
-            f"{values['params_file']} has nothing for the safety filter, so it is not read"
-        )
+    if (path := values["params_file"]) and not _speaks_to_us(path):
+        hint = f"; to use it, {NAV2_HINT}" if is_nav2_file(path) else ""
+        if not (hint and values.get("nav2_params")):
+            notes.append(f"{path} has nothing for the safety filter, so it is not read{hint}")
         values["params_file"] = ""
     if given.get("ros_namespace", "").endswith("/" + values["namespace"].strip("/")):
         values["namespace"] = ""  # the bring-up has pushed it already
@@ -111,6 +122,8 @@ def _speaks_to_us(path: str) -> bool:
     keys = re.findall(r"^[^#\n]*?(\w+)[\"']?\s*:", read_text(path), re.MULTILINE)
     if any(is_slip(key, "safety_filter") or key == "simulator" for key in keys):
         return True
+    if is_nav2_file(path):
+        return False
     try:
         return bool(own_parameters(path, required=False).keys() - {"autostart"})
     except InputError:
