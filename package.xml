@@ -7,6 +7,7 @@
   <maintainer email="maintainers@example.com">safety_filter_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
@@ -26,7 +27,8 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- Numba and torch come from pip (docs/install.md): no rosdep key for them works on every
-       distribution. rviz2 and ackermann_msgs are optional. -->
+       distribution. rviz2 and ackermann_msgs are optional, and so are bond, map_msgs and nav2_msgs,
+       which come with Nav2. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

@@ -31,8 +31,8 @@ ORDER = [
     "replay",
 ]
 ORDER += ["calibration", "bench", "gym", "cli", "__main__"]
-OPTIONAL = {"ackermann_msgs"}
-ROS_PACKAGE = re.compile(r"rclpy|launch(_\w+)?|tf2_\w+|\w+_(msgs|srvs|interfaces)")
+OPTIONAL = {"ackermann_msgs", "bond", "map_msgs", "nav2_msgs"}
+ROS_PACKAGE = re.compile(r"rclpy|bond|launch(_\w+)?|tf2_\w+|\w+_(msgs|srvs|interfaces)")
 
 
 def imports():

@@ -5,6 +5,7 @@ import sys
 import time
 from typing import TYPE_CHECKING, Any
 
+from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -17,7 +18,10 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Twist
 from safety_filter_ros.ros.display.status import Status
 from safety_filter_ros.ros.display.view import View
+from safety_filter_ros.ros.display.zones import ZoneView
 from safety_filter_ros.ros.graph.wiring import STOP, Wiring
+from safety_filter_ros.ros.nav2 import monitor
+from safety_filter_ros.ros.nav2.bond import Bond
 from safety_filter_ros.ros.pacing import Pacer
 from safety_filter_ros.ros.startup import process
 from safety_filter_ros.ros.startup.parameters import declare, typed
@@ -39,12 +43,16 @@ class FilterNode(LifecycleNode):
     _active = False  # Kilted destroys a node at shutdown even if its `start` was refused
 
     def start(self, given: dict[str, Any]) -> None:
-        self._settings = Settings.from_parameters(given)
+        self._settings = Settings.from_parameters(monitor.without_switches(given))
         self._described = any(name.startswith("robot.") for name in given)
         for name, value in self._settings.parameters().items():
             declare(self, name, value, declaration(name).description)
+        for theirs, ours in monitor.zone_switches(self._settings).items():
+            declare(self, theirs, self.get_parameter(ours).value, f"The same as {ours}.")
         self.add_on_set_parameters_callback(self._on_parameters)
-        self.create_service(SetBool, "~/enable", self._on_enable)
+        self.create_service(SetBool, "~/enable", lambda ask, reply: self._switch(ask.data, reply))
+        monitor.offer_toggle(self, self._switch)
+        self._bond, self._self_started = Bond(self, WATCH_PERIOD), self._settings.autostart
         self._guard_transitions()
         self._status, self._view = Status(self), View(self)
         self._wiring: Wiring | None = None
@@ -78,6 +86,8 @@ class FilterNode(LifecycleNode):
     def on_activate(self, state: State) -> TransitionCallbackReturn:
         self._pacer = Pacer(1.0 / self._settings.control_rate)
         self._active = True
+        if not self._self_started:
+            self._bond.form()
         self._begin()
         return TransitionCallbackReturn.SUCCESS
 
@@ -88,7 +98,8 @@ class FilterNode(LifecycleNode):
     def on_cleanup(self, state: State) -> TransitionCallbackReturn:
         self._deactivate()
         if self._wiring is not None:
-            self._wiring.close()
+            for part in self._wiring, self._zone_view, self._state_topic:
+                part.close()
             self._wiring = self._warming = None
         return TransitionCallbackReturn.SUCCESS
 
@@ -99,7 +110,12 @@ class FilterNode(LifecycleNode):
         change_state = self._service_change_state.callback
 
         def guarded(request: ChangeState.Request, response: ChangeState.Response) -> Any:
+            self_started, self._self_started = self._self_started, False
             try:
+                # A lifecycle manager starts by configuring, and then expects to find us inactive.
+                if self_started and request.transition.id == Transition.TRANSITION_CONFIGURE:
+                    self.trigger_deactivate()
+                    return ChangeState.Response(success=True)
                 return change_state(request, response)
             except RuntimeError:
                 return ChangeState.Response(success=False)
@@ -112,6 +128,8 @@ class FilterNode(LifecycleNode):
 
         if self._wiring is None:
             self._supervisor = Supervisor(self._settings)
+            self._zone_view = ZoneView(self, self._settings)
+            self._state_topic = monitor.StateTopic(self, self._settings)
             self._wiring = Wiring(self, self._settings, self._supervisor, self._on_command)
             self._warming = Warming(self, self._supervisor)
 
@@ -140,6 +158,7 @@ class FilterNode(LifecycleNode):
         if self._active and self._wiring is not None:
             self._active = False
             self._wiring.stop()
+            self._bond.end()
             self._supervisor.reset()
 
     def _on_command(self, twist: Twist) -> None:
@@ -171,7 +190,9 @@ class FilterNode(LifecycleNode):
         report = self._supervisor.sample(report)
         self._schedule(process.seconds(self))
         self._publish(report.state, report.reason, report.intervening, report)
+        self._state_topic.publish(report)
         self._wiring.transforms.poll()
+        self._zone_view.show(self._supervisor.shaper, report.zone)
         self._view.show(report, self._supervisor.footprint.outline())
 
     def _schedule(self, now: float) -> None:
@@ -184,6 +205,8 @@ class FilterNode(LifecycleNode):
 
     def _watch(self) -> None:
         """Runs on wall time, since a simulated clock may stand still."""
+        if self._warming is None or not self._warming.error:
+            self._bond.beat()  # from this thread, so that a filter that hangs is noticed too
         self._finish_warming()
         now, wall = process.seconds(self), time.monotonic()
         if now != self._clock_read:
@@ -205,12 +228,15 @@ class FilterNode(LifecycleNode):
     ) -> None:
         warnings = [*getattr(report, "warnings", ()), *getattr(self._wiring, "warnings", ())]
         warnings += [] if self._described else [DEFAULT_ROBOT]
+        warnings += self._state_topic.warnings if self._wiring else []
         values = {name: getattr(report, name, None) for name in _FIGURES}
         values |= {"enabled": self._settings.enabled, "active": self._active}
+        values["zone"] = report.zone if report else ""
         self._status.publish(state, reason, intervening, warnings, values)
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         ours = self._settings.parameters()
+        parameters += monitor.twins(parameters, self._settings)
         changes = {item.name: item.value for item in parameters if item.name in ours}
         try:
             settings = self._settings.updated(changes)
@@ -225,10 +251,10 @@ class FilterNode(LifecycleNode):
                 parameters[index] = typed(item.name, settings.parameters()[item.name])
         return SetParametersResult(successful=True)
 
-    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-        result = self.set_parameters_atomically([Parameter("enabled", value=request.data)])
+    def _switch(self, enabled: bool, response: Any) -> Any:
+        result = self.set_parameters_atomically([Parameter("enabled", value=enabled)])
         response.success = result.successful
-        response.message = result.reason or ("enabled" if request.data else "disabled")
+        response.message = result.reason or ("enabled" if enabled else "disabled")
         return response
 
 

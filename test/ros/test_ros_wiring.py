@@ -7,15 +7,18 @@ from pathlib import Path
 import pytest
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Twist, TwistStamped
+from nav2_files import nav2_file
 from rclpy.qos import QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from safety_filter_ros.ros.graph.commands import ACKERMANN
 from safety_filter_ros.ros.graph.outgoing import LATCHED, transform_message
 from safety_filter_ros.runtime.configuration import launch_arguments
+from safety_filter_ros.runtime.nav2.launch_plan import plan
 
 pytestmark = pytest.mark.ros
 ROOT = Path(__file__).resolve().parents[2]
+NO_REMAPPING = r" +(preset|namespace|params_file|node_name|nav2_launch|map):=\S+"
 SLOW = (0.125, 0.0, 0.0)
 
 
@@ -28,7 +31,7 @@ def documented_lines():
     # Lines that differ only in what is no remapping need one run.
     return sorted(
         {
-            (file, re.sub(r" +(preset|namespace|params_file):=\S+", "", words)): (
+            (file, re.sub(NO_REMAPPING, "", words)): (
                 f"{file}.launch.py",
                 " ".join(words.split()),
             )
@@ -42,6 +45,9 @@ def wire(lab, file, words, namespace):
     launch_arguments.refuse_unknown(file, typed)
     given = {name: own.default for name, own in launch_arguments.ARGUMENTS[file].items()} | typed
     given |= {"params_file": "", "preset": given["preset"] or "turtlebot4"}
+    if given.get("nav2_params"):
+        path = nav2_file(lab.folder, ("[Slow, Body]", "[Slow]"))
+        given = plan(given | {"nav2_params": str(path)}, typed, lab.folder).given
     remappings = launch_arguments.filter_remappings(given)
     robot = lab.robot(namespace, input_type=None, output_type=None, topics=remappings)
     arguments = [word for old, new in remappings for word in ("-r", f"{old}:={new}")]

@@ -36,7 +36,7 @@ class Status:
         reason: str,
         intervening: bool,
         warnings: Sequence[str],
-        values: Mapping[str, float | bool | None],
+        values: Mapping[str, float | bool | str | None],
     ) -> None:
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         texts = {key: _text(value) for key, value in values.items()}
@@ -86,7 +86,9 @@ def _kind(text: str) -> str:
     return "".join(letter for letter in text if not letter.isdigit())
 
 
-def _text(value: float | bool | None) -> str:
+def _text(value: float | bool | str | None) -> str:
+    if isinstance(value, str):
+        return value
     if isinstance(value, bool):
         return str(value).lower()
     return f"{math.nan if value is None else value:.6g}"

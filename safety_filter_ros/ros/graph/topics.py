@@ -68,20 +68,22 @@ class Inlet:
         depth: int = 1,
         reliable: bool = False,
         latched: bool = False,
+        insist: bool = True,
         polled: bool = False,
         fix: str = "check the topic's name",
     ) -> None:
         """With `reliable` or `latched` it asks for that, unless a publisher does not offer it.
 
+        To `insist` is to keep a latched subscription anyway, of which a volatile publisher warns.
         A `polled` inlet does not wake the node: its messages wait for `poll`.
         """
         try:
             self.topic = node.resolve_topic_name(topic)
         except RuntimeError:
-            raise InputError(f"'{topic}' in *_topics or map_topic is no topic name") from None
+            raise InputError(f"'{topic}' in *_topics or a *_topic is no topic name") from None
         self.warnings: list[str] = []
         self._node, self._name, self._kinds, self._depth = node, topic, kinds, depth
-        self._receive, self._reject, self._fix = receive, reject, fix
+        self._receive, self._reject, self._fix, self._insist = receive, reject, fix, insist
         self._wanted = _Request(kinds[0], reliable, latched)
         self._group = Unwatched() if polled else ReentrantCallbackGroup()
         self._subscriptions: dict[_Request, Subscription] = {}
@@ -97,8 +99,8 @@ class Inlet:
         _, reliable, latched = self._wanted
         reliable &= all(qos.reliability == ReliabilityPolicy.RELIABLE for qos in offers)
         latched &= all(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers)
-        requests = {_Request(kind, reliable, latched)}
-        if self._wanted.latched:  # only a latched subscription gets what was sent before it
+        requests = {_Request(kind, reliable, latched and (self._insist or bool(offers)))}
+        if self._wanted.latched and self._insist:  # only that gets what was sent before it
             requests.add(self._wanted)
         for request in self._subscriptions.keys() - requests:
             self._node.destroy_subscription(self._subscriptions.pop(request))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from nav_msgs.msg import OccupancyGrid, Odometry
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import LaserScan, PointCloud2, Range
 from tf2_msgs.msg import TFMessage
@@ -14,6 +14,7 @@ from safety_filter_ros.obstacles import messages
 from safety_filter_ros.obstacles.readings import Twist
 from safety_filter_ros.ros.graph.commands import command_types
 from safety_filter_ros.ros.graph.topics import CommandOutlet, Inlet
+from safety_filter_ros.ros.nav2.inlets import map_inlets, shape_inlets
 from safety_filter_ros.ros.startup.process import seconds
 from safety_filter_ros.runtime.settings import Settings
 
@@ -62,7 +63,8 @@ class Wiring:
         for topic in settings.cloud_topics:
             self._sense(topic, PointCloud2, messages.to_cloud, reliable=True)
         if topic := settings.map_topic:
-            self._sense(topic, OccupancyGrid, messages.to_grid, reliable=True, latched=True)
+            self._inlets += map_inlets(node, topic, supervisor)
+        self._inlets += shape_inlets(node, settings, supervisor, self._before_shape)
 
     def listen(self) -> None:
         """Subscribes. Until the Supervisor is warm, each reading would wait for the compiler."""
@@ -110,6 +112,10 @@ class Wiring:
             self._supervisor.sense(topic, convert(message), seconds(self._node))
 
         self._listen(topic, [kind], receive, **options)
+
+    def _before_shape(self) -> None:
+        self.odometry.poll()
+        self.transforms.poll()
 
     def _reject(self, topic: str, why: str) -> None:
         self._supervisor.reject(topic, why, seconds(self._node))

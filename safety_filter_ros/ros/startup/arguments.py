@@ -14,6 +14,7 @@ import yaml
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import NUMBER
+from safety_filter_ros.runtime.configuration.files import refuse_nav2_file
 from safety_filter_ros.support.textfile import MAX_YAML_BYTES, in_file, read_text
 
 _SECTION = "ros__parameters"
@@ -33,6 +34,7 @@ def rewrite(arguments: Sequence[str], folder: Path) -> tuple[list[str], list[Par
     rewritten, files = list(arguments), []
     for index, (flag, value) in enumerate(pairwise(arguments), start=1):
         if flag == "--params-file":
+            refuse_nav2_file(value)
             files.append(_copy(value, folder / f"_file_{index}_"))
             rewritten[index] = str(files[-1].copy)
         elif flag in ("-p", "--param") and (match := re.fullmatch(r"(.+:=)\[(.*)\]", value)):

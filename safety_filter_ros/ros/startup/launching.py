@@ -13,9 +13,18 @@ from safety_filter_ros.runtime.configuration.launch_arguments import ARGUMENTS, 
 from safety_filter_ros.support.resources import PACKAGE
 
 
-def describe(path: str, nodes: Callable[[Mapping[str, str]], list[Action]]) -> LaunchDescription:
+class Given(dict[str, str]):
+    """The launch arguments."""
+
+    chosen: set[str]  # the names of those that are not left to their defaults
+
+
+def describe(path: str, nodes: Callable[[Given], list[Action]]) -> LaunchDescription:
     """The launch file at `path`, which starts the `nodes` of its arguments."""
-    file = Path(path).name
+    file, chosen = Path(path).name, set[str]()
+
+    def note_chosen(context: LaunchContext) -> None:
+        chosen.update(context.launch_configurations)
 
     def start(context: LaunchContext) -> list[Action]:
         given = context.launch_configurations
@@ -25,14 +34,17 @@ def describe(path: str, nodes: Callable[[Mapping[str, str]], list[Action]]) -> L
             given, notes = launch_arguments.included(file, given)
             for note in notes:
                 warn(note)
-        return nodes(given)
+        arguments = Given(given)
+        arguments.chosen = chosen
+        return nodes(arguments)
 
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS[file].items()
     ]
     # In a group, or our defaults would replace those that a bring-up declares later.
-    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=start)])])
+    actions = [OpaqueFunction(function=note_chosen), *declared, OpaqueFunction(function=start)]
+    return LaunchDescription([GroupAction(actions)])
 
 
 def warn(text: str) -> None:

@@ -1,0 +1,1 @@
+"""What makes the filter a Nav2 node: its bond, and Collision Monitor's topics and services."""
