@@ -1,7 +1,9 @@
 """A planar lidar. It reports as REP 117 says: -inf too close, +inf no return, NaN a lost beam."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,17 +41,22 @@ class Lidar:
         circles: np.ndarray,
         walls: np.ndarray,
         random: np.random.Generator,
+        later: Sequence[Pose] = (),
     ) -> Scan | None:
+        """A scan that takes time has `later` poses, evenly spaced up to its last beam."""
         if self.scan_dropout and random.random() < self.scan_dropout:
             return None
-        cos, sin = math.cos(base[2]), math.sin(base[2])
-        x = base[0] + cos * self.mount[0] - sin * self.mount[1]
-        y = base[1] + sin * self.mount[0] + cos * self.mount[1]
         first = -self.field_of_view / 2
         # A full circle does not repeat its first beam.
         increment = min(self.field_of_view / (self.beams - 1), math.tau / self.beams)
-        ranges = geometry.cast(
-            x, y, base[2] + self.mount[2] + first, increment, self.beams, circles, walls
+        poses = [base, *(later or [base])]
+        marks = [self.beams * index // (len(poses) - 1) for index in range(len(poses))]
+        ranges = np.concatenate(
+            [
+                self._cast(ends, first + increment * start, increment, end - start, circles, walls)
+                for ends, (start, end) in zip(pairwise(poses), pairwise(marks), strict=True)
+                if end > start
+            ]
         )
         if self.noise:
             ranges += random.normal(0.0, self.noise, self.beams)
@@ -59,3 +66,21 @@ class Lidar:
             ranges[random.random(self.beams) < self.beam_dropout] = np.nan
         limits = self.range_min, self.range_max
         return Scan(stamp, self.frame, first, increment, *limits, ranges.astype(np.float32))
+
+    def _cast(
+        self,
+        ends: tuple[Pose, Pose],
+        first: float,
+        increment: float,
+        beams: int,
+        circles: np.ndarray,
+        walls: np.ndarray,
+    ) -> np.ndarray:
+        """From midway between two poses, while turning from one to the other."""
+        (_, _, start), (_, _, end) = ends
+        x, y, yaw = ((before + after) / 2 for before, after in zip(*ends, strict=True))
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        x += cos * self.mount[0] - sin * self.mount[1]
+        y += sin * self.mount[0] + cos * self.mount[1]
+        increment += (end - start) / beams
+        return geometry.cast(x, y, start + self.mount[2] + first, increment, beams, circles, walls)

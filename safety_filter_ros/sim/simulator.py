@@ -1,13 +1,14 @@
 """A robot in a world: takes commands, gives readings, and judges contacts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from safety_filter_ros.obstacles.readings import Odometry, Pose, Scan, Transform, Twist
 from safety_filter_ros.sim import geometry
 from safety_filter_ros.sim.base import OMEGA, TIME, VX, VY, YAW, Base, X, Y
+from safety_filter_ros.sim.faults import Faults
 from safety_filter_ros.sim.fields import number
 from safety_filter_ros.sim.lidar import Lidar
 from safety_filter_ros.sim.robot import Robot
@@ -15,6 +16,7 @@ from safety_filter_ros.sim.worlds.world import World
 
 CLEARANCE_RANGE = 0.5  # m; a wider gap is reported as this
 _SLACK = 1.0  # m that the robot may move before the obstacles around it are gathered again
+_SECTORS = 12  # of a scan that takes time, each cast from one place
 _NO_WALLS = np.empty((0, 4))
 
 
@@ -45,6 +47,7 @@ class Simulator:
         odom_frame: str = "odom",
         base_frame: str = "base_link",
         base: Base | None = None,  # in place of the ideal one; it brings its own start and speed
+        faults: Faults | None = None,
     ) -> None:
         self.world, self.robot, self.lidar = world, robot, lidar or Lidar()
         self.odom_frame, self.base_frame = odom_frame, base_frame
@@ -58,6 +61,10 @@ class Simulator:
         self._odometry_pose, self._odometry_twist = self.pose, self.twist
         # Apart, so that taking a scan or not leaves the odometry's errors as they are.
         self._wheel_random, self._lidar_random = np.random.default_rng(seed).spawn(2)
+        self.faults = faults
+        self._trail = self._base.state[None].copy()  # since the scan that is under way began
+        self._swept = self.time
+        self._scan: Scan | None = None
         self._gather()
 
     @property
@@ -95,6 +102,9 @@ class Simulator:
         travel = float(np.hypot(*(states[1:, X:YAW] - states[:-1, X:YAW]).T).sum())
         self.distance += travel
         self._judge(states, travel)
+        if self.faults and self.faults.sweep_time:
+            recent = self._trail[:, TIME] > states[0, TIME] - 2 * self.faults.sweep_time - duration
+            self._trail = np.vstack([self._trail[recent], states[1:]])
         self._count_wheel_turns(states[0], states[-1])
         if math.dist(self.pose[:2], self._gathered_at) > _SLACK:
             self._gather()
@@ -105,14 +115,37 @@ class Simulator:
 
     def odometry(self) -> Odometry:
         frames = self.odom_frame, self.base_frame
-        return Odometry(self.time, *frames, self._odometry_pose, self._odometry_twist)
+        true = Odometry(self.time, *frames, self._odometry_pose, self._odometry_twist)
+        return self.faults.odometry(true) if self.faults else true
 
     def scan(self) -> Scan | None:
-        """None when the scan is lost."""
+        """None when the scan is lost, or still under way."""
         circles = self._circles
         if self.world.crowd is not None:
             circles = np.concatenate([circles, self.people()[:, :3]])
-        return self.lidar.scan(self.time, self.pose, circles, self._walls, self._lidar_random)
+        scene = circles, self._walls, self._lidar_random
+        if self.faults and self.faults.sweep_time:
+            scan = self._sweep(self.faults.sweep_time, scene)
+        else:
+            scan = self.lidar.scan(self.time, self.pose, *scene)
+        if scan is not None and self.faults:
+            scan = self._scan = self.faults.scan(scan, self._scan, self._lidar_random)
+        return scan
+
+    def _sweep(
+        self, seconds: float, scene: tuple[np.ndarray, np.ndarray, np.random.Generator]
+    ) -> Scan | None:
+        """The last whole turn, stamped at its first beam."""
+        turns = math.floor((self.time - self._swept) / seconds + 1e-9)
+        if turns < 1:
+            return None
+        self._swept += turns * seconds
+        times = np.linspace(self._swept - seconds, self._swept, _SECTORS + 1)
+        stamps, xs, ys, yaws = self._trail[:, [TIME, X, Y, YAW]].T
+        axes = (np.interp(times, stamps, axis).tolist() for axis in (xs, ys, np.unwrap(yaws)))
+        first, *later = zip(*axes, strict=True)
+        scan = self.lidar.scan(self._swept - seconds, first, *scene, later)
+        return scan and replace(scan, time_increment=seconds / self.lidar.beams)
 
     def lidar_transform(self) -> Transform:
         x, y, yaw = map(float, self.lidar.mount)

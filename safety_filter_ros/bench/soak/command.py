@@ -53,6 +53,11 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     rows = [{"body": key[0], "lidar": key[1], **_summary(group)} for key, group in groups.items()]
     total = _summary(runs)
     harness.print_table([*rows, {"body": "all", **total}])
+    by_fault = [
+        {"fault": name, **_summary([one for one in runs if one["fault"] == name])}
+        for name in sorted({one["fault"] for one in runs})
+    ]
+    harness.print_table(by_fault)
     states = sum((Counter(one["states"]) for one in runs), Counter[str]())
     print("States:", ", ".join(f"{state} {ticks}" for state, ticks in states.most_common()))
     failures = [_failure(one, data, args.model) for one in runs if one["contact"]]
@@ -74,6 +79,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         **total,
         "states": dict(states),
         "rows": rows,
+        "faults": by_fault,
         "failures": failures,
         "sweeps": sweeps,
     }
@@ -100,6 +106,7 @@ def _failure(one: Row, data: Path, model: str) -> Row:
     )
     print(
         f"Contact at {one['contact']['speed']:.2f} m/s in {one['world']} "
-        f"({one['body']}, {one['lidar']} degrees, {one['mode']}). To repeat it:\n  {repeat}"
+        f"({one['body']}, {one['lidar']} degrees, {one['mode']}, fault: {one['fault']}). "
+        f"To repeat it:\n  {repeat}"
     )
     return {**one, "repeat": repeat}

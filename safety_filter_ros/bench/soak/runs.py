@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from safety_filter_ros.bench.barn.runs import MODES, SLUGGISH_JACKAL
+from safety_filter_ros.bench.soak.faults import draw_fault
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Pose
-from safety_filter_ros.sim import HostileDriver, Lidar, Robot, Simulator, World, load_world
+from safety_filter_ros.sim import Faults, HostileDriver, Lidar, Robot, Simulator, World, load_world
 from safety_filter_ros.sim.loop.episode import run_episode
 from safety_filter_ros.sim.loop.guards import Supervised, settings_for
 
@@ -80,15 +81,17 @@ def prepare(run: Run) -> tuple[Simulator, HostileDriver, Supervised, dict[str, A
     )
     path, start = random_start(run, real)
     world = cached_world(path)
-    sim = Simulator(
-        world, real, LIDARS[view], start=start, odometry_noise=ODOMETRY_NOISE, seed=run.number
-    )
-    parameters = {"control_rate": RATE, "intervention": mode, "seed": run.number}
+    # A sweep measures one thing that the filter was not told, so it has no other fault.
+    swept = run.extra_delay or run.braking_loss
+    fault, faults, needs = ("none", Faults(), {}) if swept else draw_fault(run.number, LIDARS[view])
+    options: dict[str, Any] = {"odometry_noise": ODOMETRY_NOISE, "seed": run.number}
+    sim = Simulator(world, real, LIDARS[view], start=start, faults=faults, **options)
+    parameters = {"control_rate": RATE, "intervention": mode, "seed": run.number, **needs}
     if view < 360:  # creeping into unseen space is outside the guarantee
         parameters["creep_speed"] = 0.0
     labels = {"world": str(path.relative_to(run.data)), "body": body, "lidar": view, "mode": mode}
     guard = Supervised(settings_for(told, parameters))
-    return sim, HostileDriver(told, world, run.number), guard, labels
+    return sim, HostileDriver(told, world, run.number), guard, labels | {"fault": fault}
 
 
 def drive(run: Run) -> dict[str, Any]:
