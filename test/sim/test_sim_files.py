@@ -181,11 +181,28 @@ def test_tracks_with_any_frame_step(tmp_path, step, line):
         ("1 1 0 0 0", "line 1 has 5 columns"),
         ("1 1 0 0\n2 1 nan 0", "line 2"),
         ("1 1 0 0\n1 1 5 5", "person 1 is in frame 1 twice"),
+        ("1 1 100 200\n2 1 111 200", "walk at 28 m/s"),
+        ("step,id,x,y\n1,1,0,0\n2,1,0,0", "names no column frame"),
     ],
 )
 def test_bad_tracks_are_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=f"tracks.txt: .*{cause}"):
         load_tracks(write(tmp_path, "tracks.txt", text))
+
+
+@pytest.mark.parametrize(
+    "header, line",
+    [
+        ("id,frame,x,y", "7,{frame},{x},2"),
+        ("# y x ped_id frame_id", "2 {x} 7 {frame}"),
+        ("A scene\nTrack ID;Time (s);label;X [m];Y [m]", "7;{x};adult;{comma};2,0"),
+    ],
+)
+def test_a_header_names_the_columns_of_tracks(tmp_path, header, line):
+    rows = [line.format(frame=i, x=0.4 * i, comma=f"{0.4 * i}".replace(".", ",")) for i in range(5)]
+    crowd = load_tracks(write(tmp_path, "tracks.csv", "\n".join([header, *rows])))
+    np.testing.assert_allclose(crowd.at(1.5), [[1.5, 2, 0.25, 1, 0]])
+    assert crowd.ids_at(1.5).tolist() == [7]
 
 
 def test_zara01_has_148_people_who_walk(data):

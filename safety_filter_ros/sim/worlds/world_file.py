@@ -100,6 +100,6 @@ def _lines(value: Any, name: str, layout: str) -> list[np.ndarray]:
 def _crowd(value: Any) -> Crowd | None:
     tracks = _lines(value, "people", "time, x, y")
     for index, track in enumerate(tracks):
-        if (np.diff(track[:, 0]) <= 0).any():
+        if (np.diff(track[:, 0]) < 1e-6).any():
             raise InputError(f"the times of people[{index}] must rise")
     return Crowd.from_tracks(dict(enumerate(tracks))) if tracks else None
