@@ -152,3 +152,15 @@ def test_real_walkers_get_tracks_and_real_walls_get_none(data):
             covered.extend(distances.min(axis=1, initial=np.inf) < 0.5)
     print(f"{np.mean(covered):.1%} of {len(covered)} leg returns are within 0.5 m of a track")
     assert np.mean(covered) > 0.95
+
+
+def test_furniture_that_comes_and_goes_gets_no_track():
+    random, tracker = np.random.default_rng(0), Tracker()
+    angles = np.linspace(-np.pi, np.pi, 720, endpoint=False)
+    directions = np.c_[np.cos(angles), np.sin(angles)]
+    for step in range(120):
+        hits = random.random(720) > 0.01
+        hits[100:160] = False  # a dark sofa, on which one glint slides along
+        hits[100 + step % 30 * 2 :][:8] = True
+        tracker.update(step / 10, (0.0, 0.0), np.where(hits, 3.0, 12.0)[:, None] * directions, hits)
+        assert not len(tracker.tracks(step / 10))

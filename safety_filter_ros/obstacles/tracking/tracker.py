@@ -10,10 +10,18 @@ import numpy as np
 
 from safety_filter_ros.obstacles.tracking import blobs as blob
 from safety_filter_ros.obstacles.tracking.blobs import find_blobs
-from safety_filter_ros.obstacles.tracking.sightlines import DRIFT, Sightlines
+from safety_filter_ros.obstacles.tracking.sightlines import (
+    DOUBT,
+    DRIFT,
+    STAMP,
+    TRAVEL,
+    TURN,
+    Sightlines,
+)
 from safety_filter_ros.support.jit import compiled, inlined
 
 MAX_TRACKS = 64
+MISTIMING, SETTLING = 0.1, 0.2  # s by which a stamp may be off, and for a turn's doubt to fade
 COAST = 0.8  # s that a track goes on unseen, as when one person passes behind another
 LINGER = 10.0  # s, at most, that a track outlasts its motion: who has stopped may well walk on
 _MISSED, _PROBATION = 0.3, 1.0  # s; the same two for a track that is not yet confirmed
@@ -48,6 +56,8 @@ class Tracker:
         self._tracks = np.empty((0, _COLUMNS))
         self._view: np.ndarray | None = None  # stamp, x, y, total travel, total turning
         self._rays = np.empty((0, 2))
+        self.people = np.empty((0, 3))  # x, y and radius of all that may be one
+        self._last_walker = -math.inf
 
     def update(
         self,
@@ -61,7 +71,7 @@ class Tracker:
         `ends` (n, 2) are the beams' end points in beam order, NaN for an invalid beam.
         `hits` (n,) is False where a beam ended in open space.
         """
-        view = np.array([stamp, origin[0], origin[1], 0.0, 0.0])
+        view = np.array([stamp, origin[0], origin[1], 0.0, 0.0, 0.0])
         if not np.isfinite(view).all():
             return
         if self._view is not None and not abs(stamp - self._view[0]) < COAST:
@@ -74,11 +84,22 @@ class Tracker:
         rays[:, 0], rays[:, 1] = ends[:, 0] - view[1], ends[:, 1] - view[2]
         hits = np.ascontiguousarray(hits, dtype=np.bool_)
         travel, turn = math.dist(view[1:3], last[1:3]), _turn_between(self._rays, rays)
-        view[3:] = last[3] + travel, last[4] + turn
+        elapsed = max(float(stamp - last[STAMP]), 1e-3)
+        view[TRAVEL], view[TURN] = last[TRAVEL] + travel, last[TURN] + turn
+        view[DOUBT] = max(MISTIMING * turn / elapsed, last[DOUBT] * math.exp(-elapsed / SETTLING))
         blobs = find_blobs(rays, hits, self._sightlines.judge(view, rays, hits))
-        elapsed = max(float(stamp - last[0]), 1e-3)
         self._tracks = _follow(self._tracks, blobs, view, elapsed, travel, turn, self._max_speed)
         self._view, self._rays = view, rays
+        self._note_people(stamp, blobs)
+
+    def _note_people(self, stamp: float, blobs: np.ndarray) -> None:
+        """Where people walk, a thing of a person's shape is one who may set off."""
+        confirmed = self._tracks[:, _CONFIRMED] > 0
+        self.people = self._tracks[confirmed | (self._tracks[:, _EVIDENCE] >= 2), :_VX]
+        self._last_walker = stamp if confirmed.any() else self._last_walker
+        if stamp - self._last_walker < LINGER:
+            shaped = (blobs[:, blob.ROUND] > 0) & (blobs[:, blob.RADIUS] > _MIN_RADIUS)
+            self.people = np.concatenate([self.people, blobs[shaped, : blob.RETURNS]])
 
     def tracks(self, now: float) -> np.ndarray:
         """Rows of x, y, radius, vx, vy, predicted to `now`."""
