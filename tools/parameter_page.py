@@ -1,10 +1,12 @@
 """Writes docs/parameters.md from the declarations in runtime/settings.py: `make docs`."""
 
+import inspect
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
-from safety_filter_ros.runtime.configuration.declarations import Parameter
-from safety_filter_ros.runtime.settings import PARAMETERS
+from safety_filter_ros.runtime.configuration.declarations import Parameter, declared_in
+from safety_filter_ros.runtime.settings import NAMED, PARAMETERS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"
 GROUPS = {"robot": "The robot", "": "The filter", "obstacles": "Obstacles"}
@@ -27,23 +29,24 @@ first and how to measure them.
 def page() -> str:
     lines = [INTRODUCTION]
     for group, title in GROUPS.items():
-        lines += [
-            f"## {title}",
-            "",
-            "| Name | Default | Values | Live | Meaning |",
-            "|---" * 5 + "|",
-        ]
-        lines += [
-            _row(item) for name, item in PARAMETERS.items() if name.rpartition(".")[0] == group
-        ]
-        lines.append("")
+        own = [item for name, item in PARAMETERS.items() if name.rpartition(".")[0] == group]
+        lines += [f"## {title}", "", *_table(own)]
+    for kind, group in NAMED.items():
+        summary = inspect.getdoc(group).partition("\n")[0]
+        own = declared_in(group, f"{kind}.NAME.").values()
+        lines += [f"## {kind.capitalize()}", "", summary, "", *_table(own)]
     return "\n".join(lines)
+
+
+def _table(parameters: Iterable[Parameter]) -> list[str]:
+    heading = "| Name | Default | Values | Live | Meaning |"
+    return [heading, "|---" * 5 + "|", *map(_row, parameters), ""]
 
 
 def _row(parameter: Parameter) -> str:
     cells = [
         f"`{parameter.name}`",
-        f"`{json.dumps(parameter.default)}`",
+        "" if parameter.default is None else f"`{json.dumps(parameter.default)}`",
         _values(parameter),
         "yes" if parameter.live else "",
         parameter.description,

@@ -5,6 +5,8 @@
 # cautious guesses, as the maker publishes no stopping distance: measure yours, with its load.
 /**:
   ros__parameters:
+    obstacles:
+      base_height: 0.132  # base_link over base_footprint, in husky_description
     robot:
       model: diff_drive
       footprint: "[[0.5, 0.345], [-0.5, 0.345], [-0.5, -0.345], [0.5, -0.345]]"

@@ -111,4 +111,5 @@ def _legend_key(name: str) -> Line2D:
     style = STYLES[name]
     if style.lines:
         return Line2D([], [], color=style.color[:3], linewidth=2, label=name)
-    return Line2D([], [], color=style.color, linestyle="", marker=".", label="lidar points")
+    label = "lidar points" if name == "obstacles" else name
+    return Line2D([], [], color=style.color, linestyle="", marker=".", label=label)

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 SAMPLES_SHOWN = 100
 _LEGS_SHOWN = 10  # of each sampled path
 _TRACK_LEAD = 1.0  # s of motion that a track's line shows
+_CAUSE_RADIUS = 0.12
+_ANGLES = np.linspace(0.0, 2 * np.pi, 17)
+_RING = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 # In the odometry frame. A layer of lines holds the two ends of each line, one after the other.
 Layers = dict[str, np.ndarray]
@@ -30,19 +33,26 @@ STYLES = {
     "unsafe samples": Style((0.95, 0.55, 0.1, 0.35), 0.005),
     "safe samples": Style((0.15, 0.7, 0.3, 0.45), 0.005),
     "particles": Style((0.5, 0.25, 0.75, 0.7), 0.01),
+    "unseen space": Style((0.55, 0.55, 0.6, 0.6), 0.03, lines=False),
     "obstacles": Style((0.8, 0.1, 0.6, 1.0), 0.03, lines=False),
     "tracks": Style((0.0, 0.65, 0.75, 1.0), 0.03),
     "trail": Style((0.1, 0.35, 0.9, 1.0), 0.035),
     "interventions": Style((0.9, 0.1, 0.1, 1.0), 0.035),
     "backup": Style((0.1, 0.1, 0.1, 1.0), 0.025),
     "footprint": Style((0.1, 0.1, 0.1, 1.0), 0.015),
+    "cause": Style((1.0, 0.75, 0.0, 1.0), 0.025),
 }
 
 
 def tick_layers(report: "Report", outline: np.ndarray) -> Layers:
     layers = {"obstacles": report.points, "tracks": _tracks(report.tracks)}
+    layers["unseen space"] = report.unseen
     if report.pose is not None:
         layers["footprint"] = footprint(outline, report.pose)
+    if report.pose is not None and report.cause is not None:
+        place = np.array(report.cause.place)
+        pointer = np.array([report.pose[:2], place])
+        layers["cause"] = np.vstack([lines(place + _CAUSE_RADIUS * _RING), pointer])
     rollouts = report.decision.rollouts(SAMPLES_SHOWN) if report.decision else None
     if rollouts is not None:
         last = rollouts.samples.shape[1] - 1
@@ -77,7 +87,6 @@ def lines(paths: np.ndarray) -> np.ndarray:
 
 def _tracks(tracks: np.ndarray) -> np.ndarray:
     centers, radii, velocities = np.split(tracks[:, None], [RADIUS, VX], axis=2)
-    angles = np.linspace(0.0, 2 * np.pi, 17)
-    rings = centers + radii * np.column_stack([np.cos(angles), np.sin(angles)])
+    rings = centers + radii * _RING
     ahead = np.concatenate([centers, centers + _TRACK_LEAD * velocities], axis=1)
     return np.vstack([lines(rings), lines(ahead)])

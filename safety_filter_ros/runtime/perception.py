@@ -1,45 +1,25 @@
 """All obstacle sources as one set of obstacles in the odometry frame."""
 
-import math
-from collections import deque
-from dataclasses import dataclass, field, replace
-
 import numpy as np
 
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import placed
-from safety_filter_ros.obstacles import readings
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import GROWTH, RADIUS, XY
-from safety_filter_ros.obstacles.readings import Cloud, Grid, Pose, Range, Reading, Scan
+from safety_filter_ros.obstacles.memory import Placement
+from safety_filter_ros.obstacles.readings import Cloud, Grid, Pose, Reading, Scan, Twist
 from safety_filter_ros.obstacles.seen import METRES_PER_SECOND, SeenSpace
-from safety_filter_ros.obstacles.sensors.clouds import CloudMemory
 from safety_filter_ros.obstacles.sensors.grid import GridObstacles
-from safety_filter_ros.obstacles.sensors.scans import (
-    ScanMemory,
-    is_level,
-    range_as_scan,
-    scan_as_cloud,
-)
-from safety_filter_ros.obstacles.tracking.tracker import Tracker
+from safety_filter_ros.runtime.estimation.estimator import Fix
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator
-from safety_filter_ros.runtime.estimation.stamps import staleness, trusted_stamp
+from safety_filter_ros.runtime.sensing.causes import Cause, Ledger, blocker
+from safety_filter_ros.runtime.sensing.caution import Caution
+from safety_filter_ros.runtime.sensing.source import Source
 from safety_filter_ros.runtime.settings import Settings
 
-WAITING_READINGS = 16  # a source, for a transform that comes late
 LEAST_RANGE = 5.0  # m within which obstacles are kept; a way round them needs this much
-
-
-@dataclass
-class Source:
-    scans: ScanMemory
-    tracker: Tracker | None
-    clouds: CloudMemory | None = None
-    waiting: deque[Scan | Cloud] = field(default_factory=lambda: deque(maxlen=WAITING_READINGS))
-    stamp: float | None = None  # of the latest reading that was placed
-    rejected: str | None = None
-    unplaced: str | None = None
 
 
 class Perception:
@@ -59,17 +39,14 @@ class Perception:
         self._range = max(LEAST_RANGE, 1.5 * self._sight)
         circles = np.reshape(settings.obstacles.circles, (-1, 3))
         self._circles = np.column_stack([circles, np.zeros(len(circles))])
+        self._caution = Caution(settings, robot)
 
     def clear(self) -> None:
         """Forget all but the map, which is sent only once."""
         settings, options = self._settings, self._settings.obstacles
-        self._sources = {
-            topic: Source(
-                ScanMemory(options.hold_time, options.odom_drift),
-                Tracker() if settings.tracking and topic in settings.scans else None,
-            )
-            for topic in (*settings.scans, *settings.cloud_topics, *settings.range_topics)
-        }
+        topics = (*settings.scans, *settings.cloud_topics, *settings.range_topics)
+        self._sources = {topic: Source(topic, settings) for topic in topics}
+        self._ledger = Ledger()
         watching = options.watch_unseen and self._sources
         self.seen = SeenSpace(self._body, self._sight) if watching else None
 
@@ -82,14 +59,8 @@ class Perception:
             )
             self._map_rejected = None
             return
-        reading = range_as_scan(reading) if isinstance(reading, Range) else reading
-        _check(reading)
         source = self._sources[topic]
-        stamp = trusted_stamp(reading.stamp, now)
-        if isinstance(reading, Scan):  # no beam is from the future
-            stamp = min(stamp, now - reading.duration)
-        source.waiting.append(replace(reading, stamp=stamp))
-        source.rejected = None
+        source.receive(reading, now, self._locator.clock.shift)
         self._place_waiting(source, now)
 
     def reject(self, topic: str, why: str) -> bool:
@@ -102,29 +73,51 @@ class Perception:
 
     def gather(self, pose: Pose, now: float) -> tuple[Obstacles, list[str]]:
         """The obstacles for a tick whose command acts at `pose`, and what is wrong with them."""
-        parts, problems = [self._circles], []
-        odometer = self._locator.estimator.odometer
-        for topic, source in self._sources.items():
+        ledger = Ledger()
+        problems: list[str] = []
+        ledger.add_fixed("circle", "obstacles.circles", self._circles)
+        for source in self._sources.values():
             self._place_waiting(source, now)
-            parts += [memory.discs(odometer) for memory in (source.scans, source.clouds) if memory]
-            stale = staleness(topic, source.stamp, now, self._settings.sensor_timeout)
-            cause = source.rejected or (source.unplaced if stale else None)
-            if cause or stale:
-                problems.append(f"{topic}: {cause}" if cause else str(stale))
+        for topic, source in self._sources.items():
+            for memory in source.memories:
+                ledger.add_memory(topic, memory, self._locator.estimator.odometer)
+            if source.tracker:
+                ledger.add_moving(topic, self._moving(source, now))
+            problems += filter(None, [source.problem(self._settings, now)])
         if topic := self._settings.map_topic:
             try:
-                parts.append(self._map_discs(pose))
+                ledger.add_fixed("map cell", topic, self._map_discs(pose))
             except (FrameError, InputError) as error:
                 problems.append(f"{topic}: {error}")
-        obstacles = Obstacles(np.concatenate(parts), self._moving(now))
+        self._ledger, obstacles = ledger, ledger.obstacles()
         if self.seen is not None:
             obstacles.unseen = self.seen.frontier(pose, self._mileage(now))
         return obstacles, problems
 
-    def _moving(self, now: float) -> np.ndarray:
+    def careful(self, fix: Fix, command: Twist) -> tuple[Twist, list[str]]:
+        """`command`, slowed for what may yet turn out to be in the way, and why."""
+        sources = self._sources.values()
+        specks = {source.topic: source.specks for source in sources}
+        people = [source.tracker.people for source in sources if source.tracker]
+        return self._caution.slowed(fix, command, specks, people)
+
+    def cause(
+        self, fix: Fix, obstacles: Obstacles, body: Footprint, command: Twist, now: float
+    ) -> Cause | None:
+        """What of the latest `gather` is most in the way of `command`."""
+        robot = self._locator.estimator.robot
+        twists = robot.bound(command), robot.twist(fix.motion)
+        found = blocker(body, fix.pose, twists, obstacles, self._settings)
+        here = self._locator.estimator.at(now) or fix
+        return found and self._ledger.cause(found, obstacles, body, here.pose, now)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for source in self._sources.values() for warning in source.warnings]
+
+    def _moving(self, source: Source, now: float) -> np.ndarray:
         latency, doubt = self._settings.robot.latency, self._settings.obstacles.velocity_uncertainty
-        trackers = [source.tracker for source in self._sources.values() if source.tracker]
-        tracks = np.concatenate([np.empty((0, 5)), *(t.tracks(now + latency) for t in trackers)])
+        tracks = source.tracks(now + latency)
         moving = np.full((len(tracks), 6), doubt)
         moving[:, :GROWTH] = tracks
         moving[:, RADIUS] += doubt * latency
@@ -144,10 +137,10 @@ class Perception:
         for index in reversed(range(len(source.waiting))):
             reading = source.waiting[index]
             try:
-                mount, pose = self._locator.sensor(reading.frame, reading.stamp)
+                mount, pose = self._locator.sensor(reading.frame, reading.stamp, source.shift)
             except FrameError as error:
                 source.unplaced = str(error)
-                if now - reading.stamp > self._settings.sensor_timeout:
+                if now - reading.stamp > source.timeout(self._settings)[0]:
                     source.unplaced += f"; the reading is {now - reading.stamp:.2f} s old"
                 continue
             for _ in range(index + 1):
@@ -156,49 +149,26 @@ class Perception:
                 self._place(source, reading, mount, pose)
             except InputError as error:
                 source.rejected = str(error)
-            else:
-                source.stamp, source.unplaced = reading.stamp, None
             return
 
     def _place(self, source: Source, reading: Scan | Cloud, mount: np.ndarray, pose: Pose) -> None:
-        where = (mount, pose, self._body, self._range, self._locator.estimator.odometer)
-        if isinstance(reading, Scan) and is_level(mount):
-            last = self._locator.estimator.at(reading.stamp + reading.duration)
-            close, last_pose = self._settings.margin / 2, last.pose if last else None
-            view, ends, hits = source.scans.add(reading, *where, close, last_pose)
-            if not view.free.any():
-                raise InputError("the scan has no valid range outside the footprint")
-            source.scans.drop_inside(self._body, pose)
-            if source.tracker:
-                source.tracker.update(reading.stamp, (view.x, view.y), ends, hits)
-        else:
-            options = self._settings.obstacles
-            heights = options.min_height, options.max_height
-            source.clouds = source.clouds or CloudMemory(
-                options.hold_time, options.odom_drift, heights
-            )
-            cloud = scan_as_cloud(reading) if isinstance(reading, Scan) else reading
-            view = source.clouds.add(cloud, *where)
-            source.clouds.drop_inside(self._body, pose)
+        estimator, settings = self._locator.estimator, self._settings
+        duration = reading.duration if isinstance(reading, Scan) else 0.0
+        last = estimator.at(reading.stamp + duration) if duration else None
+        poses = pose, last.pose if last else pose
+        where = Placement(
+            mount, *poses, self._body, self._range, estimator.odometer, settings.margin
+        )
+        others = [other for other in self._sources.values() if other is not source]
+        view = source.place(reading, where, self._base_height(), others)
         if self.seen is not None:
             self.seen.add(view, pose, self._mileage(reading.stamp))
 
+    def _base_height(self) -> float | None:
+        """None leaves it to a cloud to find the floor."""
+        if self._locator.base_frame.endswith("base_footprint"):
+            return 0.0
+        return self._settings.obstacles.base_height or self._locator.base_height()
+
     def _mileage(self, time: float) -> float:
         return self._locator.estimator.odometer + METRES_PER_SECOND * time
-
-
-def _check(reading: Scan | Cloud) -> None:
-    if isinstance(reading, Cloud):
-        if (count := len(reading.points)) > readings.MAX_CLOUD_POINTS:
-            raise InputError(f"{count} points, over the limit of {readings.MAX_CLOUD_POINTS}")
-        return
-    if not 0 < len(reading.ranges) <= readings.MAX_BEAMS:
-        raise InputError(f"{len(reading.ranges)} beams; it must have 1 to {readings.MAX_BEAMS}")
-    if not math.isfinite(reading.angle_min + reading.angle_increment):
-        raise InputError("its angles are not finite")
-    if not 0 <= reading.range_min <= reading.range_max > 0 or math.isinf(reading.range_min):
-        raise InputError(
-            f"range_min {reading.range_min:g} and range_max {reading.range_max:g} are no interval"
-        )
-    if np.isnan(reading.ranges).all():
-        raise InputError("every range is NaN")

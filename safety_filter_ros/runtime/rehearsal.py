@@ -10,13 +10,14 @@ from safety_filter_ros.core.interventions.creep import Creep
 from safety_filter_ros.core.interventions.halt import Halt
 from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.obstacles.circles import Circles
-from safety_filter_ros.obstacles.readings import Cloud, Odometry, Scan
+from safety_filter_ros.obstacles.readings import Cloud, Odometry, Range, Reading, Scan
+from safety_filter_ros.runtime.sensing.course import first_met
 
 # Steering and the cloud code can be needed later: by a live change, or by a tilted scan.
 PARAMETERS = {
     "scan_topics": ["scan"],
     "cloud_topics": ["cloud"],
-    "range_topics": [],
+    "range_topics": ["range"],
     "map_topic": "",
     "device": "cpu",
     "intervention": "steer",
@@ -38,12 +39,16 @@ def exercise(robot: Robot, safety: SafetyFilter) -> None:
         for intervention in Creep(), Halt(""), Halt("", "idle"):
             safety.decide(safety.problem(state, ring), nominal, intervention)
     safety.reset()
+    first_met(robot.footprint, (0.0, 0.0, 0.0), (speed, 0.0, 0.0), ring.discs, 0.0, 1.0)
+    robot.footprint.distances(np.zeros((1, 2)))
 
 
-def readings(away: float) -> Iterator[tuple[Odometry, Scan, Cloud]]:
+def readings(away: float) -> Iterator[tuple[Odometry, dict[str, Reading]]]:
     """Of things this far `away`. A cloud arrives packed, or as a strided view of its message."""
-    strided = np.full((4, 4), away, np.float32)[:, :3]
+    strided, ranges = np.full((4, 4), away, np.float32)[:, :3], np.full(91, away)
     for now, points in (1.0, strided), (1.1, strided.copy()):
-        odometry = Odometry(now, "odom", "base", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
-        scan = Scan(now, "base", -math.pi / 2, math.pi / 90, 0.01, 2 * away, np.full(91, away))
-        yield odometry, scan, Cloud(now, "base", points)
+        scan = Scan(now, "base", -math.pi / 2, math.pi / 90, 0.01, 2 * away, ranges)
+        sonar = Range(now, "base", 0.5, 0.01, 2 * away, away)
+        sensed: dict[str, Reading] = {"scan": scan, "range": sonar}
+        sensed["cloud"] = Cloud(now, "base", points)
+        yield Odometry(now, "odom", "base", (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)), sensed

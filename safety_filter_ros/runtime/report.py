@@ -7,6 +7,7 @@ import numpy as np
 
 from safety_filter_ros.core.decision import OVERRIDES, Decision
 from safety_filter_ros.obstacles.readings import Pose, Twist
+from safety_filter_ros.runtime.sensing.causes import Cause
 
 
 @dataclass
@@ -22,6 +23,8 @@ class Report:
     tracks: np.ndarray = field(default_factory=lambda: np.empty((0, 5)))  # x, y, r, vx, vy
     warnings: tuple[str, ...] = ()
     tick_time: float = 0.0
+    cause: Cause | None = None  # what an override kept the robot from
+    unseen: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))  # where seen space ends
 
     @property
     def intervening(self) -> bool:

@@ -13,7 +13,11 @@ from safety_filter_ros.runtime.configuration.declarations import (
     setting,
     unknown_parameter,
 )
-from safety_filter_ros.runtime.configuration.obstacle_settings import ObstacleSettings
+from safety_filter_ros.runtime.configuration.obstacle_settings import (
+    ObstacleSettings,
+    SourceSettings,
+    check_sources,
+)
 
 MESSAGE_TYPES = ("auto", "twist", "twist_stamped", "ackermann")
 
@@ -158,6 +162,8 @@ class Settings:
             raise InputError("obstacles.circles has a negative radius")
         if self.obstacles.min_height >= self.obstacles.max_height:
             raise InputError("obstacles.min_height must be below obstacles.max_height")
+        sensors = (*self.scans, *self.cloud_topics, *self.range_topics)
+        check_sources(self.named.get("sources", {}), sensors, self.obstacles)
         for side in "in", "out":
             if getattr(self, f"cmd_vel_{side}_type") == "ackermann" and self.robot.model != "car":
                 raise InputError(f"cmd_vel_{side}_type ackermann needs robot.model car")
@@ -173,7 +179,7 @@ PARAMETERS: dict[str, Parameter] = {
     **declared_in(ObstacleSettings, "obstacles."),
 }
 # Kinds of thing that the user names, each with its settings: `KIND.NAME.SETTING`.
-NAMED: dict[str, type] = {}
+NAMED: dict[str, type] = {"sources": SourceSettings}
 
 
 def known_names() -> list[str]:

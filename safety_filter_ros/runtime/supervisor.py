@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ from safety_filter_ros.runtime.settings import Settings, declaration
 __all__ = ["Report", "Supervisor"]
 
 COMMAND, ODOMETRY = "cmd_vel", "odom"
+EASING = "slowing early"
 PAUSED_AFTER = 0.5  # s of ticks at one and the same time
 WARNING_LASTS = 5.0
 RESTART = "restart the node, or clean it up first"
@@ -76,14 +78,15 @@ class Supervisor:
         """The slow part of `warm_up`. It touches no state, so another thread may run it."""
         was_silent, log.disabled = log.disabled, True  # its device is not the real filter's
         try:
-            double = Supervisor(self.settings.updated(rehearsal.PARAMETERS), real_time=False)
+            plain = replace(self.settings, named={})  # those name topics that the double lacks
+            double = Supervisor(plain.updated(rehearsal.PARAMETERS), real_time=False)
         finally:
             log.disabled = was_silent
         rehearsal.exercise(double.robot, double.filter)
-        for odometry, scan, cloud in rehearsal.readings(self.footprint.outer_radius + 1.0):
+        for odometry, sensed in rehearsal.readings(self.footprint.outer_radius + 1.0):
             double.odometry(odometry, now := odometry.stamp)
-            double.sense("scan", scan, now)
-            double.sense("cloud", cloud, now)
+            for topic, reading in sensed.items():
+                double.sense(topic, reading, now)
             double.command((-0.1, 0.0, 0.1), now)
             double.tick(now)
 
@@ -163,6 +166,7 @@ class Supervisor:
     def sent(self, twist: Twist | None, now: float) -> None:
         """What the base was given at `now`. Needed only when that was not the tick's command."""
         self._estimator.sent(twist, now)
+        self._locator.clock.sent(twist, now)
 
     def tick(self, now: float) -> Report:
         return self.sample(self.answer(now))
@@ -215,8 +219,8 @@ class Supervisor:
     def _look(self, now: float) -> tuple[Situation | None, list[str]]:
         latest, settings = self._estimator.latest, self.settings
         stamp = None if latest is None else latest.time
-        problem = self._rejected.get(ODOMETRY) or staleness(
-            ODOMETRY, stamp, now, settings.odom_timeout
+        problem = self._rejected.get(ODOMETRY) or self._locator.arrivals.staleness(
+            stamp, now, settings.odom_timeout, "odom_timeout"
         )
         problems = [problem] if problem else []
         # Dead reckoning carries a stop through; after that there is nothing left to know.
@@ -267,13 +271,24 @@ class Supervisor:
         if command[1] and not self.robot.moves_sideways:
             command = (command[0], 0.0, command[2])
             notes.append("linear.y was zeroed: this base cannot move sideways")
+        command, care = self._perception.careful(situation.fix, command)
+        notes += care
         problem, creep = self._problem(situation), self.settings.creep_speed
         decision, slowed = step_or_creep(self.filter, problem, command, creep, self._hurry)
         if slowed:
             notes.append("creeping: no sensor has seen the space ahead")
         status = "limited" if notes and decision.status == "pass" else decision.status
         reason = "; ".join(filter(None, [decision.reason, *notes]))
-        return Report(status, reason, self._twist(decision), decision)
+        report = Report(status, reason, self._twist(decision), decision)
+        if report.intervening and status != "fault":
+            fix, obstacles = situation
+            if decision.reason == EASING:  # which minds only what stands still
+                obstacles = Obstacles(obstacles.discs)
+            report.cause = self._perception.cause(
+                fix, obstacles, self.footprint, command, self._now
+            )
+            report.reason += f"; blocked by {report.cause}" if report.cause else ""
+        return report
 
     def _halt(self, situation: Situation | None, why: str, state: str = "fault") -> Report:
         if situation is None or self._output in (None, REST):
@@ -298,9 +313,11 @@ class Supervisor:
         report.pose = here.pose
         report.clearance = surroundings(self.footprint, here.pose, obstacles, 0.0, 0.0).clearance
         report.points, report.tracks = obstacles.discs[:, XY], obstacles.moving[:, :GROWTH]
+        report.unseen = obstacles.unseen[:, XY]
 
     def _warnings(self, now: float) -> tuple[str, ...]:
         found = [text for text, since in self._notices.values() if now - since < WARNING_LASTS]
+        found += [*self._locator.warnings, *self._perception.warnings]
         if not self.settings.enabled:
             found.append("the filter is disabled: commands pass unchecked")
         return (*found, *self._estimator.monitor.warnings)

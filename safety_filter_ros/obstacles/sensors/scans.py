@@ -1,48 +1,70 @@
-"""Level scans and range sensors into remembered points, by the rules of REP 117."""
+"""Level scans into remembered points, and the points that a scan sees through."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.models.footprint import Footprint, point_distance
-from safety_filter_ros.models.robot import compose
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.footprint import Outline
+from safety_filter_ros.obstacles import memory
 from safety_filter_ros.obstacles.columns import X, Y
+from safety_filter_ros.obstacles.liveness import Freezing, Outlook, Vanishing
 from safety_filter_ros.obstacles.memory import (
     COLUMNS,
-    MAX_REMEMBERED,
-    ODOMETER,
+    GUESSED,
+    MISSES,
+    MUFFLED,
+    ORIGIN,
     SAME_SURFACE,
     SEEN_AT,
     Memory,
+    Placement,
+    copy_row,
     released,
 )
-from safety_filter_ros.obstacles.readings import Cloud, Pose, Range, Scan
+from safety_filter_ros.obstacles.readings import Cloud, Pose, Scan
+from safety_filter_ros.obstacles.sensors.beams import (
+    ECHO,
+    MUTE,
+    SILENT,
+    TOO_NEAR,
+    Beams,
+    lone_echoes,
+    ranges_of,
+    read_beams,
+)
+from safety_filter_ros.obstacles.sensors.credit import PROVEN, RANGE_NOISE, Credit
+from safety_filter_ros.obstacles.sensors.traits import Traits
+from safety_filter_ros.obstacles.specks import Specks
 from safety_filter_ros.obstacles.view import View, beams_around
-from safety_filter_ros.support.jit import compiled
+from safety_filter_ros.support.jit import compiled, inlined
 
 LEVEL = math.cos(math.radians(4))  # a scan tilted more than this is treated as a cloud
-GAP = 0.005  # m
-FARTHEST = 1000.0
+SAME_PLANE = 0.03  # m of height
+SURELY_GONE = 3  # misses, after which even a beam that has never echoed may end a point
+_UNSEEN, _REPLACED, _MISSED = range(3)
+
+
+class Sweep(NamedTuple):
+    """What one scan can testify to."""
+
+    fan: View  # Numba keeps the name `view` for itself
+    kinds: np.ndarray
+    standing: np.ndarray
+    blind_range: float  # as declared
+    dead_zone: float  # as suspected; 0 for a sensor that says when a thing is too near
+    height: float
+    stamp: float
 
 
 def is_level(mount: np.ndarray) -> bool:
     return bool(abs(mount[2, 2]) >= LEVEL)
 
 
-def range_as_scan(reading: Range) -> Scan:
-    """The echo may come from anywhere across the cone, so all of it is blocked."""
-    distance = reading.range
-    if distance >= reading.max_range > reading.min_range:
-        distance = math.inf
-    width = max(reading.field_of_view, 1e-3)
-    beams = int(np.clip(width * min(reading.max_range, 4.0) / 0.02, 2, 256)) + 1
-    limits = reading.min_range, reading.max_range
-    ranges = np.full(beams, distance)
-    return Scan(reading.stamp, reading.frame, -width / 2, width / (beams - 1), *limits, ranges)
-
-
-def scan_as_cloud(scan: Scan) -> Cloud:
-    ranges = np.where(np.isneginf(scan.ranges), scan.range_min, scan.ranges)
+def scan_as_cloud(scan: Scan, traits: Traits) -> Cloud:
+    ranges = ranges_of(scan, traits)
+    ranges[np.isneginf(ranges)] = scan.range_min
     valid = np.isfinite(ranges) & (ranges >= max(scan.range_min, 1e-6)) & (ranges <= scan.range_max)
     angles = scan.angle_min + scan.angle_increment * np.flatnonzero(valid)
     directions = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
@@ -50,111 +72,151 @@ def scan_as_cloud(scan: Scan) -> Cloud:
 
 
 class ScanMemory(Memory):
-    def add(
-        self,
-        scan: Scan,
-        mount: np.ndarray,
-        pose: Pose,
-        body: Footprint,
-        radius: float,
-        odometer: float,
-        close: float = 0.0,
-        last_pose: Pose | None = None,
-    ) -> tuple[View, np.ndarray, np.ndarray]:
-        """Returns the view, each beam's end (NaN if invalid), and whether it ended on something.
+    def __init__(self, traits: Traits) -> None:
+        super().__init__(traits.hold_time, traits.drift)
+        self._traits = traits
+        self.credit, self.specks = Credit(), Specks(traits.hold_time)
+        self._vanishing, self._freezing = Vanishing(), Freezing()
+        self._sweep: Sweep | None = None
 
-        The robot moved from `pose` to `last_pose` during the scan.
-        A point within `close` of the body outlasts newer returns for `hold_time`. Otherwise each
-        scan that happens to read long would let the robot inch on, until it touched.
-        """
-        handed = math.copysign(1.0, mount[2, 2])
-        first = math.atan2(mount[1, 0], mount[0, 0]) + handed * scan.angle_min
-        increment = handed * scan.angle_increment or 1e-3
-        sensor = (float(mount[0, 3]), float(mount[1, 3]), first, increment)
-        limits = (float(scan.range_min), min(float(scan.range_max), FARTHEST))
-        ranges = np.array(scan.ranges, np.float64)
-        dx, dy, turn = np.subtract(last_pose or pose, pose).tolist()
-        moved = dx, dy, math.remainder(turn, math.tau)
-        free, ends, hits = _beams(ranges, limits, sensor, pose, moved, body.vertices, body.radius)
-        middle = pose[0] + dx / 2, pose[1] + dy / 2, pose[2] + moved[2] / 2
-        x, y, _ = compose(middle, (sensor[0], sensor[1], 0.0))
-        view = View(x, y, first + pose[2], increment + moved[2] / max(len(ranges) - 1, 1), free)
-        if dx or dy:
-            free[hits] = np.hypot(*(ends[hits] - (x, y)).T)
-        times = (float(scan.stamp), self.hold_time, odometer)
-        recent = self.points[:, SEEN_AT] > scan.stamp - self.hold_time
-        held = self.near(body, pose, close) & recent
-        self.points = _merged(self.points, held, view, ends, hits, (limits[0], radius), times)
-        return view, ends, hits
+    def add(self, scan: Scan, where: Placement, base_height: float, tracks: np.ndarray) -> Beams:
+        """Raises InputError, and changes no point, if the scan shows nothing of the world."""
+        beams = read_beams(scan, where, self._traits)
+        view, kinds = beams.view, beams.kinds
+        if not kinds.any():
+            raise InputError("the scan has no valid range outside the footprint")
+        blind = max(float(scan.range_min), self._traits.blind_range)
+        doubted = self._screen(scan, beams, where, blind, tracks)
+        credit, height = self.credit, float(where.mount[2, 3]) + base_height
+        credit.update(beams, where.pose[2])
+        self.stamp = float(scan.stamp)
+        limits = blind, credit.dead_zone(blind)
+        self._sweep = Sweep(view, kinds, credit.standing, *limits, height, self.stamp)
+        keeping = where.radius, where.margin / 2, self.hold_time, where.odometer
+        self.points = _merged(
+            self.points, self._sweep, beams.ends, doubted, where.body.shape, where.pose, keeping
+        )
+        return beams
+
+    def clear_from(self, other: Memory) -> None:
+        """End the points of another source that the latest scan saw through."""
+        if self._sweep is not None:
+            left = _clear(other.points, self._sweep, other.stamp, other.hold_time)
+            other.points = other.points[:left]
+
+    def _screen(
+        self, scan: Scan, beams: Beams, where: Placement, blind: float, tracks: np.ndarray
+    ) -> np.ndarray:
+        """Check that the scan is alive. Returns the beams whose echo may be dust."""
+        view, kinds = beams.view, beams.kinds
+        outlook = Outlook(scan.stamp, view, beams.ends, kinds == ECHO)
+        span = self.credit.dead_zone(blind), 0.9 * scan.range_max
+        self._vanishing.check(outlook, kinds == SILENT, span, tracks)
+        self._freezing.check(outlook, beams.ranges, where.pose)
+        lone = lone_echoes(view, kinds, where.radius)
+        eye = view.x, view.y
+        return lone[self.specks.doubted(beams.ends[lone], eye, self.points, float(scan.stamp))]
 
 
-@compiled
-def _beams(
-    ranges: np.ndarray,
-    limits: tuple[float, float],
-    sensor: tuple[float, float, float, float],
-    pose: Pose,
-    moved: Pose,
-    vertices: np.ndarray,
-    radius: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    free, hits = np.zeros(len(ranges)), np.zeros(len(ranges), np.bool_)
-    ends = np.full((len(ranges), 2), np.nan)
-    for beam in range(len(ranges)):
-        angle, distance = sensor[2] + sensor[3] * beam, ranges[beam]
-        along, across = math.cos(angle), math.sin(angle)
-        hit = limits[0] <= distance <= limits[1] and distance > 0
-        if distance == -math.inf:  # too close to measure: as near as it can be without contact
-            distance, hit = max(limits[0], GAP), True
-            x, y, _, _ = sensor
-            while (
-                point_distance(vertices, radius, x + along * distance, y + across * distance) < GAP
-            ):
-                distance += GAP
-        elif distance == 0 or distance > limits[1]:  # the ways that drivers say "no return"
-            distance = limits[1]
-        elif not hit:
-            continue
-        x, y = sensor[0] + along * distance, sensor[1] + across * distance
-        if hit and point_distance(vertices, radius, x, y) <= 0:
-            continue  # the robot's own chassis
-        free[beam], hits[beam] = distance, hit
-        share = beam / max(len(ranges) - 1, 1)
-        then = pose[0] + share * moved[0], pose[1] + share * moved[1], pose[2] + share * moved[2]
-        ends[beam, X], ends[beam, Y], _ = compose(then, (x, y, 0.0))
-    return free, ends, hits
+@inlined
+def _verdict(points: np.ndarray, index: int, sweep: Sweep) -> int:
+    view, kinds = sweep.fan, sweep.kinds
+    dx, dy = points[index, X] - view.x, points[index, Y] - view.y
+    before, after = beams_around(view, dx, dy)
+    if before < 0:
+        return _UNSEEN
+    distance, first, second = math.sqrt(dx * dx + dy * dy), kinds[before], kinds[after]
+    silent = first == SILENT or second == SILENT
+    ambiguous = silent and distance < sweep.dead_zone
+    if distance < sweep.blind_range - 1e-6:
+        # Some sensors look through what is this near. One that was blocked by it does not.
+        if first != ECHO and second != ECHO and (ambiguous or not silent):
+            points[index, ORIGIN] = max(points[index, ORIGIN], MUFFLED)
+        if points[index, ORIGIN] != MUFFLED:
+            return _UNSEEN
+    same = SAME_SURFACE / 2 if ambiguous else SAME_SURFACE
+    if first == ECHO and abs(view.free[before] - distance) < same:
+        return _REPLACED
+    if second == ECHO and abs(view.free[after] - distance) < same:
+        return _REPLACED
+    if ambiguous or min(view.free[before], view.free[after]) <= distance:
+        return _UNSEEN
+    proven = sweep.standing[before] == PROVEN or sweep.standing[after] == PROVEN
+    return _MISSED if proven or points[index, MISSES] >= SURELY_GONE else _UNSEEN
+
+
+@inlined
+def _explain(points: np.ndarray, index: int, sweep: Sweep, explained: np.ndarray) -> None:
+    """Mark the beams that a measured point, now too near, accounts for."""
+    view = sweep.fan
+    dx, dy = points[index, X] - view.x, points[index, Y] - view.y
+    if dx * dx + dy * dy < (sweep.blind_range + RANGE_NOISE) ** 2:
+        beam, _ = beams_around(view, dx, dy)
+        width = 1 + int(min(RANGE_NOISE / math.sqrt(dx * dx + dy * dy), 1.0) / abs(view.increment))
+        if beam >= 0:
+            explained[max(beam - width + 1, 0) : beam + width + 1] = True
 
 
 @compiled
 def _merged(
     old: np.ndarray,
-    held: np.ndarray,
-    view: View,
+    sweep: Sweep,
     ends: np.ndarray,
-    hits: np.ndarray,
-    limits: tuple[float, float],
-    times: tuple[float, float, float],
+    doubted: np.ndarray,
+    body: Outline,
+    pose: Pose,
+    keeping: tuple[float, float, float, float],
 ) -> np.ndarray:
-    (blind, radius), (stamp, hold_time, odometer), free = limits, times, view.free
-    points, count = np.zeros((len(hits) + len(old), COLUMNS)), 0
-    for beam in range(len(hits)):
-        if hits[beam] and free[beam] <= radius:
-            points[count, X], points[count, Y] = ends[beam, 0], ends[beam, 1]
-            points[count, SEEN_AT], points[count, ODOMETER] = stamp, odometer
-            count += 1
+    """A point within `close` of the body outlasts newer returns for `hold_time`. Otherwise each
+    scan that happens to read long would let the robot inch on, until it touched."""
+    (radius, close, hold_time, odometer), view, stamp = keeping, sweep.fan, sweep.stamp
+    explained, lasts = np.zeros(len(ends), np.bool_), np.zeros(len(old), np.bool_)
     for index in range(len(old)):
-        dx, dy = old[index, X] - view.x, old[index, Y] - view.y
-        distance = math.sqrt(dx * dx + dy * dy)
-        if distance > radius:
+        x, y = old[index, X], old[index, Y]
+        if (x - view.x) ** 2 + (y - view.y) ** 2 > radius * radius:
             continue
-        before, after = beams_around(view, dx, dy)
-        if before >= 0 and distance >= blind - 1e-6 and not held[index]:
-            if hits[before] and abs(free[before] - distance) < SAME_SURFACE:
-                continue
-            if hits[after] and abs(free[after] - distance) < SAME_SURFACE:
-                continue
-            if min(free[before], free[after]) > distance and released(old, index, stamp, hold_time):
-                continue
-        points[count] = old[index]
+        held = stamp - old[index, SEEN_AT] < hold_time and memory.is_within(body, pose, x, y, close)
+        verdict = _UNSEEN if held else _verdict(old, index, sweep)
+        ended = verdict == _MISSED and released(old, index, stamp, hold_time)
+        lasts[index] = not ended and verdict != _REPLACED
+        if not ended and sweep.dead_zone == 0 and old[index, ORIGIN] != GUESSED:
+            _explain(old, index, sweep, explained)
+
+    points, count, dust = np.empty((len(ends) + len(old), COLUMNS)), 0, 0
+    for beam in range(len(ends)):
+        kind = sweep.kinds[beam]
+        if dust < len(doubted) and doubted[dust] == beam:
+            dust += 1
+            continue
+        if kind in (MUTE, SILENT) or view.free[beam] > radius:
+            continue
+        if kind == TOO_NEAR and explained[beam]:
+            continue
+        memory.begin(points, count, stamp, odometer)
+        points[count, X], points[count, Y] = ends[beam, X], ends[beam, Y]
+        points[count, memory.LOW] = sweep.height - SAME_PLANE
+        points[count, memory.HIGH] = sweep.height + SAME_PLANE + memory.GRAZING
+        points[count, memory.BANDS], points[count, memory.GROUND] = memory.SOLID, math.nan
+        if kind == TOO_NEAR:
+            points[count, ORIGIN], points[count, memory.EXPIRES] = GUESSED, stamp + hold_time
         count += 1
-    return points[: min(count, MAX_REMEMBERED)]
+    for index in range(len(old)):
+        if lasts[index]:
+            copy_row(old, index, points, count)
+            count += 1
+    return points[: min(count, memory.MAX_REMEMBERED)]
+
+
+@compiled
+def _clear(points: np.ndarray, sweep: Sweep, latest: float, hold_time: float) -> int:
+    """Moves the points that last to the front. Those of their source's `latest` reading all do."""
+    count = 0
+    for index in range(len(points)):
+        x, y = points[index, X] - sweep.fan.x, points[index, Y] - sweep.fan.y
+        judged = points[index, SEEN_AT] < latest and x * x + y * y >= sweep.blind_range**2
+        judged = judged and memory.fills(points, index, sweep.height)
+        missed = judged and _verdict(points, index, sweep) == _MISSED
+        if not (missed and released(points, index, sweep.stamp, hold_time)):
+            copy_row(points, index, points, count)
+            count += 1
+    return count

@@ -1,7 +1,10 @@
 """The settings of the obstacle sources."""
 
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import setting
 
 
@@ -11,7 +14,10 @@ class ObstacleSettings:
         (), "Fixed obstacles in the odometry frame: x, y, r, x, y, r, ...", kind="floats", live=True
     )
     min_height: float = setting(
-        0.05, "Cloud points below this in the base frame are floor, m.", -10, 10
+        0.05,
+        "Cloud points lower over the ground are floor, m. Under 0, heights are in the base frame.",
+        -10,
+        10,
     )
     max_height: float = setting(2.0, "Cloud points above this clear the robot, m.", -10, 20)
     occupied_threshold: int = setting(
@@ -34,3 +40,79 @@ class ObstacleSettings:
         5,
         live=True,
     )
+    nan_is_open: bool = setting(False, "NaN, or an error code, means that nothing is in range.")
+    base_height: float = setting(
+        0.0, "Of the base frame over the floor, m. 0 finds it from base_footprint or clouds.", 0, 2
+    )
+    max_slope: float = setting(
+        0.12,
+        "Ground in a cloud may rise by this share of the distance. 0 takes it as flat.",
+        0,
+        0.5,
+    )
+    memory_time: float = setting(
+        30.0, "A point out of view ends at this age, once it is 1 m from the robot, s.", 1, 1e6
+    )
+    slow_near_people: bool = setting(
+        True, "Pass people at a speed that allows for one who sets off or steps out.", live=True
+    )
+
+
+@dataclass(frozen=True)
+class SourceSettings:
+    """Of one obstacle source. NAME is its topic, as listed in `*_topics`."""
+
+    timeout: float | None = setting(
+        None, "In place of `sensor_timeout`, s.", 0.01, 10, kind="float", live=True
+    )
+    min_height: float | None = setting(
+        None, "In place of `obstacles.min_height`, m.", -10, 10, kind="float"
+    )
+    max_height: float | None = setting(
+        None, "In place of `obstacles.max_height`, m.", -10, 20, kind="float"
+    )
+    nan_is_open: bool | None = setting(None, "In place of `obstacles.nan_is_open`.", kind="bool")
+    blind_range: float | None = setting(
+        None, "It measures nothing nearer, whatever its messages say, m.", 0, 10, kind="float"
+    )
+    blind_sectors: tuple[float, ...] | None = setting(
+        None,
+        "Angles to ignore, counter-clockwise: from, to, ... rad. For a cloud, 0 is straight ahead.",
+        kind="floats",
+    )
+    stamp_offset: float | None = setting(
+        None, "Added to a stamp, it gives the time of the first beam, s.", -10, 10, kind="float"
+    )
+    sweep_time: float | None = setting(
+        None,
+        "From a scan's first beam to its last, in place of `time_increment`, s. May be negative.",
+        -1,
+        1,
+        kind="float",
+    )
+
+    def heights(self, usual: ObstacleSettings) -> tuple[float, float]:
+        low, high = self.min_height, self.max_height
+        return usual.min_height if low is None else low, usual.max_height if high is None else high
+
+
+def source_named(sources: Mapping[str, SourceSettings], topic: str) -> SourceSettings:
+    own = (entry for name, entry in sources.items() if name.lstrip("/") == topic.lstrip("/"))
+    return sources.get(topic) or next(own, SourceSettings())
+
+
+def check_sources(
+    sources: Mapping[str, SourceSettings], topics: Collection[str], usual: ObstacleSettings
+) -> None:
+    for name, source in sources.items():
+        if name.lstrip("/") not in (topic.lstrip("/") for topic in topics):
+            listed = ", ".join(topics) or "none"
+            raise InputError(
+                f"sources.{name} names no scan, cloud or range topic; there are: {listed}"
+            )
+        low, high = source.heights(usual)
+        if low >= high:
+            raise InputError(f"sources.{name}: min_height {low:g} is not below max_height {high:g}")
+        angles = source.blind_sectors or ()
+        if len(angles) % 2 or any(abs(angle) > math.tau + 0.01 for angle in angles):
+            raise InputError(f"sources.{name}.blind_sectors needs from, to for each, in radians")

@@ -6,13 +6,17 @@ import numpy as np
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import compose
-from safety_filter_ros.obstacles.readings import Odometry, Pose, frame_name
+from safety_filter_ros.obstacles.readings import Odometry, Pose, Twist, frame_name
+from safety_filter_ros.runtime.estimation.clock import OdometryClock
 from safety_filter_ros.runtime.estimation.estimator import Estimator
 from safety_filter_ros.runtime.estimation.frames import FrameBuffer, FrameError
-from safety_filter_ros.runtime.estimation.stamps import trusted_stamp
+from safety_filter_ros.runtime.estimation.monitor import FamilyMonitor
+from safety_filter_ros.runtime.estimation.stamps import Arrivals, trusted_stamp
+from safety_filter_ros.runtime.estimation.twist_check import TwistCheck
 
 IMPOSSIBLE_SPEED = 200.0
 IMPOSSIBLE_PLACE = 1e8
+LATE_ODOMETRY = 0.15  # s; more than a driver and a network take
 
 
 class Locator:
@@ -20,10 +24,29 @@ class Locator:
         self.estimator, self.frames = estimator, FrameBuffer()
         self._named_base = frame_name(base_frame)
         self.base_frame, self.odom_frame = self._named_base or "base_link", ""
+        self._twist_check = TwistCheck(estimator.robot.moves_sideways)
+        self.clear()
 
     def clear(self) -> None:
         self.estimator.clear()
         self.frames.clear()
+        self.arrivals, self.clock = Arrivals("odom"), OdometryClock()
+
+    @property
+    def warnings(self) -> list[str]:
+        clock = self.arrivals.warning(LATE_ODOMETRY)
+        if clock and self.clock.shift:
+            clock += f"; the filter adds {self.clock.shift:.2f} s meanwhile"
+        return [*self._twist_check.warnings, *filter(None, [clock])]
+
+    def base_height(self) -> float | None:
+        """Over the floor, if the robot has a base_footprint, which REP 120 puts on it."""
+        prefix, slash, _ = self.base_frame.rpartition("/")
+        try:
+            height = self.frames.lookup(f"{prefix}{slash}base_footprint", self.base_frame)[2, 3]
+        except FrameError:
+            return None
+        return float(height) if height > 0 else None  # many put both frames in one place
 
     def odometry(self, reading: Odometry, now: float) -> bool:
         """False if the odometry was reset. Raises InputError or FrameError if it is unusable."""
@@ -36,6 +59,9 @@ class Locator:
         ):
             raise InputError("its pose or velocity is impossibly large")
         stamp, pose = trusted_stamp(reading.stamp, now), (x, y, yaw)
+        self.arrivals.add(reading.stamp or now, now)
+        forward, sideways, turn = self._twist_check.checked(stamp, pose, (forward, sideways, turn))
+        stamp = min(stamp + self._clock_shift(stamp, (forward, sideways, turn)), now)
         child = frame_name(reading.child_frame) or self.base_frame
         base = self._named_base or child
         if base != child:
@@ -50,13 +76,25 @@ class Locator:
         self.base_frame, self.odom_frame = frames
         return self.estimator.measured(stamp, pose, (forward, sideways, turn)) and not renamed
 
-    def sensor(self, frame: str, stamp: float) -> tuple[np.ndarray, Pose]:
-        """The sensor in the base frame, and the base in the odometry frame, at `stamp`."""
+    def _clock_shift(self, stamp: float, twist: Twist) -> float:
+        before, estimator = self.clock.shift, self.estimator
+        late = self.arrivals.delay if self.arrivals.delay > LATE_ODOMETRY else 0.0
+        self.clock.compare(stamp, twist, late, estimator.robot, estimator.latency)
+        if self.clock.shift != before:  # what seemed to be the base's fault was the clock's
+            estimator.monitor = FamilyMonitor(estimator.monitor.configured)
+        return self.clock.shift
+
+    def sensor(self, frame: str, stamp: float, shift: float = 0.0) -> tuple[np.ndarray, Pose]:
+        """The sensor in the base frame, and the base in the odometry frame, at `stamp`.
+
+        The clock of the sensor's own transforms is `shift` behind.
+        """
         fix = self.estimator.at(stamp)
         if fix is None:
             raise FrameError(f"no odometry of '{self.base_frame}' at the reading's stamp")
         if frame_name(frame) != self.odom_frame:
-            return self.frames.lookup(self.base_frame, frame or self.base_frame, stamp), fix.pose
+            mount = self.frames.lookup(self.base_frame, frame or self.base_frame, stamp - shift)
+            return mount, fix.pose
         x, y, yaw = inverse(fix.pose)
         cos, sin = math.cos(yaw), math.sin(yaw)
         return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]]), fix.pose

@@ -1,0 +1,110 @@
+"""Notices a sensor whose readings no longer depend on the world. Each check raises InputError."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.obstacles.columns import RADIUS, XY
+from safety_filter_ros.obstacles.readings import Pose
+from safety_filter_ros.obstacles.view import View
+
+SCENERY = 2.0  # m of surface, more than a door or a few people; a narrow view needs half of it
+GONE, BACK = 0.05, 0.25  # shares of the echoes that there were
+FADING = 1.0  # s over which a loss of echoes counts as sudden
+STRAYED = 0.4  # m that a return may lie from the track that it belongs to
+MOVED, TURNED, WITHIN = 0.03, 0.06, 5.0  # m or rad, in s: more than odometry drifts at rest
+FACING = 0.7  # a surface shows a motion if this share of it is along the normal
+LEAST_FACING = 5  # beams
+
+
+class Outlook(NamedTuple):
+    """One reading, bearing by bearing."""
+
+    stamp: float
+    view: View
+    ends: np.ndarray  # (n, 2) in the odometry frame
+    echoes: np.ndarray  # which of them lie on something
+
+    def widths(self) -> np.ndarray:
+        """The metres of surface that each echo stands for."""
+        ranges = np.hypot(*(self.ends[self.echoes] - (self.view.x, self.view.y)).T)
+        return ranges * abs(self.view.increment)
+
+
+class Vanishing:
+    """A pole or a person may go away, and a hall may be empty. Walls do not all leave at once."""
+
+    def __init__(self) -> None:
+        self._before: Outlook | None = None
+        self._count = 0
+        self._blind = False
+
+    def check(
+        self, now: Outlook, silent: np.ndarray, span: tuple[float, float], tracks: np.ndarray
+    ) -> None:
+        """`silent` bearings could have echoed from within this `span` of ranges, and did not."""
+        before, count = self._before, int(np.count_nonzero(now.echoes))
+        if self._blind:
+            self._blind = count < BACK * self._count
+        elif before is not None and count < GONE * self._count:
+            field_of_view = np.count_nonzero(silent) * abs(now.view.increment)
+            missing = _missing_surface(before, now.view, silent, span, tracks)
+            self._blind = missing >= min(max(field_of_view, SCENERY / 2), SCENERY)
+        if self._blind:
+            raise InputError(
+                f"the remembered scene has vanished: {count} bearings echo where {self._count} "
+                "did, so the sensor is covered or has stopped"
+            )
+        if before is None or 2 * count >= self._count or now.stamp - before.stamp > FADING:
+            self._before, self._count = now, count
+
+
+class Freezing:
+    """A driver that repeats its last reading under new stamps."""
+
+    def __init__(self) -> None:
+        self._first: tuple[Outlook, Pose] | None = None
+        self._content = b""
+        self._frozen = False
+
+    def check(self, now: Outlook, ranges: np.ndarray, pose: Pose) -> None:
+        content = ranges.tobytes()
+        if self._first is None or content != self._content:
+            self._first, self._content, self._frozen = (now, pose), content, False
+        elif not self._frozen:
+            first, then = self._first
+            turned = abs(math.remainder(pose[2] - then[2], math.tau))
+            moved = math.dist(pose[:2], then[:2]) >= MOVED or turned >= TURNED
+            self._frozen = moved and _should_differ(first, now)
+            if moved or now.stamp - first.stamp > WITHIN:
+                self._first = now, pose
+        if self._frozen:
+            raise InputError("its readings are frozen: they stayed the same while the robot moved")
+
+
+def _missing_surface(
+    before: Outlook, view: View, silent: np.ndarray, span: tuple[float, float], tracks: np.ndarray
+) -> float:
+    places = before.ends[before.echoes]
+    dx, dy = (places - (view.x, view.y)).T
+    turned = (np.arctan2(dy, dx) - view.first_bearing) * np.sign(view.increment) % math.tau
+    beams, ranges = (turned / abs(view.increment)).astype(int), np.hypot(dx, dy)
+    due = (beams < len(silent)) & silent.take(beams, mode="clip")
+    due &= (ranges > span[0]) & (ranges < span[1])
+    for track in tracks:
+        due &= np.hypot(*(places - track[XY]).T) > track[RADIUS] + STRAYED
+    return float(before.widths()[due].sum())
+
+
+def _should_differ(first: Outlook, now: Outlook) -> bool:
+    """Along a featureless corridor, a sensor without noise rightly repeats itself."""
+    if first.widths().sum() < SCENERY / 2:
+        return False
+    pairs = np.flatnonzero(first.echoes[:-1] & first.echoes[1:])
+    along, shift = first.ends[pairs + 1] - first.ends[pairs], now.ends[pairs] - first.ends[pairs]
+    (along_x, along_y), (shift_x, shift_y) = along.T, shift.T
+    across = np.abs(along_x * shift_y - along_y * shift_x) / (np.hypot(along_x, along_y) + 1e-12)
+    facing = across > FACING * np.maximum(np.hypot(shift_x, shift_y), MOVED)
+    return bool(np.count_nonzero(facing) >= LEAST_FACING)

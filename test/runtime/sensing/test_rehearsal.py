@@ -1,0 +1,44 @@
+"""No reading may make a tick wait for the compiler."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scenes import add_depth, add_ranger, real, room
+
+from safety_filter_ros.sim import Crowd
+from safety_filter_ros.sim.depth import DepthSensor, Terrain
+
+
+def signatures():
+    modules = [
+        module for name, module in list(sys.modules.items()) if name.startswith("safety_filter_ros")
+    ]
+    return {
+        (value.__module__, name): len(value.signatures)
+        for module in modules
+        for name, value in vars(module).items()
+        if hasattr(value, "nopython_signatures") and ".sim." not in value.__module__
+    }
+
+
+def test_the_rehearsal_reaches_all_that_real_readings_do():
+    pytest.importorskip("numba")
+    path = [str(Path(__file__).parents[2]), *sys.path]
+    script = f"import runpy, sys; sys.path[:] = {path}; runpy.run_path({__file__!r})['drive']()"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def drive():
+    """In a process of its own, where no other test has compiled anything."""
+    walker = Crowd.from_tracks({0: np.array([[0, 2.0, -1.5], [3, 1.5, 1.5]])})
+    sources = {"scan_topics": ["scan"], "cloud_topics": ["cloud"], "range_topics": ["sonar"]}
+    loop = real(room(2.5, crowd=walker), sources, dust=1.0, sweep_time=0.1, twist="zero")
+    add_ranger(loop, 0.2)
+    add_depth(loop, DepthSensor(rays=(60, 40)), lambda _: Terrain(foot=1.0, slope=0.08))
+    loop.supervisor.warm_up()
+    before = signatures()
+    assert any(report.cause for report in loop.run((1.0, 0.0, 0.1), 5.0))
+    assert signatures() == before, signatures().items() - before.items()
