@@ -9,9 +9,10 @@ import yaml
 
 from safety_filter_ros.calibration.figures import calibrate
 from safety_filter_ros.calibration.picture import draw
-from safety_filter_ros.calibration.recording import command_topic, read_recording
+from safety_filter_ros.calibration.recording import command_topic, read_recording, sensor_timings
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.replay.bag import open_bag
+from safety_filter_ros.replay.command import add_mount_argument
 from safety_filter_ros.runtime.configuration.files import add_robot_arguments, chosen_parameters
 from safety_filter_ros.runtime.settings import PARAMETERS, Settings
 
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--model", choices=PARAMETERS["robot.model"].choices, help="in place of robot.model")
     add("--cmd-vel", metavar="TOPIC", help="the commands that the base obeyed")
     add("--odom", metavar="TOPIC", help="the odometry, if the bag has several")
+    add_mount_argument(parser)
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
@@ -38,10 +40,11 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         robot = Settings.from_parameters(given).robot
         recording = read_recording(bag, topic, args.odom, robot.wheelbase)
         found = calibrate(recording.commands, recording.track, robot)
-        parameters = given | found.parameters
+        fitted = found.parameters | sensor_timings(bag, recording, given, args.mount)
+        parameters = given | fitted
         Settings.from_parameters(parameters)
 
-    notes = recording.notes + found.notes + _left_to_the_user(parameters)
+    notes = bag.notes + recording.notes + found.notes + _left_to_the_user(parameters)
     remarks = [f"the bag lacks {lack}" for lack in found.lacks] + notes
     args.out.mkdir(parents=True, exist_ok=True)
     file, picture = args.out / "calibration.yaml", args.out / "calibration.png"
@@ -49,14 +52,14 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     _write(parameters, [f"Fitted by safety-filter calibrate to {name!a}.", *remarks], file)
     draw(found.fit, name, picture)
     print(f"command: {recording.command_topic}\nodometry: {recording.odometry_source}")
-    for parameter, value in found.parameters.items():
+    for parameter, value in fitted.items():
         print(f"{parameter}: {value:g}")
     for remark in remarks:
         print(f"note: {remark}")
     print(f"parameters: {file}\npicture: {picture}")
     return {
         "parameters": parameters,
-        "fitted": list(found.parameters),
+        "fitted": list(fitted),
         "lacks": found.lacks,
         "notes": notes,
         "response": found.fit.response._asdict(),

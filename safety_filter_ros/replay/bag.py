@@ -1,16 +1,20 @@
 """Reads ROS 1 bags, db3 and mcap through `rosbags`."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from rosbags.highlevel import AnyReader, AnyReaderError
+from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles import messages
+from safety_filter_ros.replay import storage
 
 
 def _to_steering(message: Any) -> tuple[float, float]:
@@ -18,7 +22,8 @@ def _to_steering(message: Any) -> tuple[float, float]:
     return float(message.drive.speed), float(message.drive.steering_angle)
 
 
-_SUFFIXES = (".bag", ".db3", ".mcap")
+_NO_BAG = "it is not a .bag, .db3 or .mcap file, or a folder with one"
+_DAMAGED = "the recording is damaged part of the way through; only what comes before is read"
 _TYPES: dict[str, tuple[str, Callable[[Any], Any]]] = {
     "sensor_msgs/msg/LaserScan": ("scan", messages.to_scan),
     "sensor_msgs/msg/PointCloud2": ("cloud", messages.to_cloud),
@@ -43,8 +48,8 @@ _ACKERMANN = {
 class Bag:
     """The topics of an open bag that the filter can use."""
 
-    def __init__(self, reader: AnyReader) -> None:
-        self._reader = reader
+    def __init__(self, reader: AnyReader, notes: list[str]) -> None:
+        self._reader, self.notes = reader, notes
         self._connections = [c for c in reader.connections if c.msgtype in _TYPES and c.msgcount]
         self.kinds = {c.topic: _TYPES[c.msgtype][0] for c in self._connections}
 
@@ -59,32 +64,35 @@ class Bag:
         connections = [c for c in self._connections if c.topic in topics]
         if not connections:  # rosbags would take that to mean all of them
             return
-        with _refusing("it is damaged"):
+        try:
             for connection, time, raw in self._reader.messages(connections):
-                try:
-                    message = self._reader.deserialize(raw, connection.msgtype)
-                    reading = _TYPES[connection.msgtype][1](message)
-                except (AnyReaderError, InputError) as error:
-                    reading = InputError(str(error))
-                yield time * 1e-9, connection.topic, reading
+                yield time * 1e-9, connection.topic, self._decoded(raw, connection.msgtype)
+        except Exception:  # a damaged file fails in sqlite, struct, lz4, zstd or rosbags
+            if _DAMAGED not in self.notes:
+                self.notes.append(_DAMAGED)
+
+    def _decoded(self, raw: bytes, kind: str) -> Any:
+        try:
+            raw = storage.decompressed(raw) if self._reader.is2 else raw
+            return _TYPES[kind][1](self._reader.deserialize(raw, kind))
+        except InputError as error:
+            return error
+        except Exception:
+            return InputError(f"a message is not a whole {kind}")
 
 
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
     """Every InputError raised while the bag is open gets its path in front."""
+    notes: list[str] = []
     try:
-        located = _locate(path)
-        with _refusing("it cannot be read as a bag"):
-            reader = AnyReader([located], default_typestore=known_types())
-            reader.open()
-        try:
-            yield Bag(reader)
-        finally:
-            reader.close()
+        with TemporaryDirectory() as scratch, closing(_open(path, Path(scratch), notes)) as reader:
+            yield Bag(reader, notes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
+@cache
 def known_types() -> Typestore:
     """Bags from Humble and before hold no message definitions."""
     store = get_typestore(Stores.ROS2_HUMBLE)
@@ -93,25 +101,60 @@ def known_types() -> Typestore:
     return store
 
 
-def _locate(path: Path) -> Path:
+def _open(path: Path, scratch: Path, notes: list[str]) -> AnyReader:
+    """By its metadata; failing that, by its files; failing that, by what is left of them."""
     if not path.exists():
         raise InputError("no such file or folder")
-    if path.name == "metadata.yaml":
-        return path.parent
-    if (path / "metadata.yaml").is_file() or (path.is_file() and path.suffix in _SUFFIXES):
-        return path
-    found = [file for suffix in _SUFFIXES for file in sorted(path.glob(f"*{suffix}"))]
-    if len(found) > 1:
-        raise InputError(f"it holds {len(found)} bags and no metadata.yaml; name one of them")
-    if not found:
-        raise InputError("it is not a .bag, .db3 or .mcap file, or a folder with one")
-    return found[0]
+    path = path.parent if path.name == "metadata.yaml" else path
+    files = _files(path)
+    described = (path / "metadata.yaml").is_file()
+    if described and not any(map(storage.has_journal, files)) and (reader := _try([path])):
+        return reader
+    if not files:
+        empty = path.is_file() and not path.stat().st_size
+        raise InputError("it is empty" if empty else _NO_BAG)
+    if len(files) > 1 and len({re.sub(r"_\d+\..*", "", file.name) for file in files}) > 1:
+        raise InputError(
+            f"it holds {len(files)} bags and no usable metadata.yaml; name one of them"
+        )
+    whole, failures = [], []
+    for index, file in enumerate(files):
+        try:
+            whole.append(_readable(file, scratch / str(index), notes))
+        except InputError as error:
+            failures.append(error)
+            notes.append(f"{file.name} is left out: {error}")
+    if not (reader := _try(whole)):
+        raise failures[0] if failures else InputError("its files are not of one recording")
+    if described and not notes:
+        notes.append("metadata.yaml does not fit the files, so `ros2 bag reindex` it")
+    return reader
 
 
-@contextmanager
-def _refusing(what: str) -> Iterator[None]:
+def _files(path: Path) -> list[Path]:
+    return [
+        file
+        for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+        if storage.format_of(file)
+    ]
+
+
+def _readable(file: Path, stem: Path, notes: list[str]) -> Path:
+    plain = storage.unpacked(file, stem)
+    reader = None if storage.has_journal(plain) else _try([plain])
+    if reader is None:
+        plain = storage.salvaged(plain, stem.with_name(f"{stem.name}-salvaged"))
+        if (reader := _try([plain])) is None:
+            raise InputError("it is damaged where it describes its topics")
+        notes.append(f"{file.name} was cut off or damaged; this is what is left of it")
+    reader.close()
+    return plain
+
+
+def _try(paths: list[Path]) -> AnyReader | None:
     try:
-        yield
-    except Exception as error:  # a damaged file fails in sqlite, struct, lz4, zstd or rosbags
-        cause = " ".join(str(error).split()) or type(error).__name__
-        raise InputError(f"{what}: {cause}") from None
+        reader = AnyReader(paths, default_typestore=known_types())
+        reader.open()
+    except Exception:  # in the words of whichever library failed, which help no user
+        return None
+    return reader

@@ -1,11 +1,15 @@
 """`safety-filter replay BAG`."""
 
 import argparse
+import math
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.obstacles.readings import Pose
+from safety_filter_ros.replay.advice import causes, settings_to_change
 from safety_filter_ros.replay.bag import open_bag
 from safety_filter_ros.replay.picture import draw, longest
 from safety_filter_ros.replay.playback import play
@@ -21,14 +25,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_robot_arguments(parser)
     add("--sensor", action="append", metavar="TOPIC", help="an obstacle source; may be repeated")
     add("--cmd-vel", metavar="TOPIC", help="the command topic, if the bag has several")
+    add_mount_argument(parser)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--odom", metavar="TOPIC", help="the odometry topic, if the bag has several")
     add("--stationary", action="store_true", help="the sensor stood still, so needs no odometry")
 
 
+def add_mount_argument(parser: argparse.ArgumentParser) -> None:
+    where = "where a sensor with no transform is on the base, in m and rad"
+    parser.add_argument("--mount", type=_pose, metavar="X,Y,YAW", help=where)
+    # Else argparse takes -0.1,0,0 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def _pose(text: str) -> Pose:
+    try:
+        x, y, yaw = map(float, text.split(","))
+    except ValueError:
+        x = y = yaw = math.nan
+    if not (math.hypot(x, y) < 100 and abs(yaw) <= math.tau + 0.01):
+        raise argparse.ArgumentTypeError(f"{text!r} is not X,Y,YAW in metres and radians")
+    return x, y, yaw
+
+
 def run(args: argparse.Namespace) -> dict[str, Any]:
     parameters = chosen_parameters(args.preset, args.params_file)
-    choices = Choices(args.sensor or (), args.odom, args.cmd_vel, args.stationary)
+    choices = Choices(args.sensor or (), args.odom, args.cmd_vel, args.stationary, args.mount)
     with open_bag(args.bag) as bag:
         found = survey(bag, parameters, choices)
         settings = Settings.from_parameters(found.parameters)
@@ -36,13 +58,15 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         record = play(bag, found, settings)
         _refuse_if_never_ready(record)
 
-    notes = found.notes + record.warnings()
+    notes, advice = bag.notes + found.notes + record.warnings(), settings_to_change(record)
     if not any(name.startswith("robot.") for name in parameters):
         notes.append("this is the default robot; describe yours with --preset or --params-file")
     picture = args.out / "replay.png"
     draw(record, args.bag.resolve().name, picture)
-    _print_summary(found, record, notes)
+    _print_summary(found, record, [note for note in notes if note not in advice])
     print(f"picture: {picture}")
+    for line in advice:
+        print(f"worth changing: {line}")
     return {
         "ticks": len(record.ticks),
         "states": record.states(),
@@ -54,6 +78,9 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         "command": found.command,
         "notes": notes,
         "picture": picture,
+        "overridden_share": record.overridden_share(),
+        "causes": causes(record),
+        "advice": advice,
     }
 
 
@@ -73,6 +100,10 @@ def _print_summary(found: Survey, record: Record, notes: list[str]) -> None:
         print(f"note: {note}")
     counts = ", ".join(f"{count} {state}" for state, count in record.states().items() if count)
     print(f"{len(record.ticks)} ticks: {counts}")
+    if (share := record.overridden_share()) is not None:
+        print(f"overridden: {share:.1%} of the ticks with a command to move")
+    for cause, count in causes(record).items():
+        print(f"{count:7} ticks: {cause}")
     if (clearance := record.min_clearance()) is not None:
         print(f"least clearance: {clearance:.3f} m")
     events = record.events()

@@ -1,7 +1,5 @@
 """How the recorded robot moved: from an odometry topic, or else from /tf."""
 
-import cmath
-import math
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -9,8 +7,9 @@ import numpy as np
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.messages import yaw_of
-from safety_filter_ros.obstacles.readings import Odometry, Pose, Transform, Twist
+from safety_filter_ros.obstacles.readings import Odometry, Transform
 from safety_filter_ros.replay.bag import Bag
+from safety_filter_ros.runtime.estimation.twist_check import twist_between
 
 _VELOCITY_WINDOW = 0.08  # s; over less, jitter in the stamps swamps a difference of poses
 _MAX_LAG = 0.5  # s between stamps and recording, past which they are on different clocks
@@ -43,7 +42,9 @@ class Motion:
 
 
 def from_topic(bag: Bag, topic: str) -> Motion:
-    times, _, readings = zip(*bag.read([topic]), strict=True)
+    if not (recorded := list(bag.read([topic]))):
+        raise InputError(f"it is damaged before the first message on {topic}")
+    times, _, readings = zip(*recorded, strict=True)
     first = next((reading for reading in readings if isinstance(reading, Odometry)), None)
     if first is None:
         raise InputError(f"every message on {topic} is bad: {readings[0]}")
@@ -102,16 +103,9 @@ def _differentiate(transforms: list[Transform]) -> list[Odometry]:
             and transform.stamp - transforms[earlier + 1].stamp >= _VELOCITY_WINDOW
         ):
             earlier += 1
-        twist = _twist(poses[earlier], poses[index], transform.stamp - transforms[earlier].stamp)
+        elapsed = transform.stamp - transforms[earlier].stamp
+        known = elapsed > 0 and np.isfinite([poses[earlier], poses[index]]).all()
+        twist = twist_between(poses[earlier], poses[index], elapsed) if known else (0.0, 0.0, 0.0)
         frames = transform.parent, transform.child
         readings.append(Odometry(transform.stamp, *frames, poses[index], twist))
     return readings
-
-
-def _twist(before: Pose, after: Pose, elapsed: float) -> Twist:
-    if elapsed <= 0.0:
-        return 0.0, 0.0, 0.0
-    turn = math.remainder(after[2] - before[2], math.tau)
-    shift = complex(after[0] - before[0], after[1] - before[1])
-    velocity = shift * cmath.exp(-1j * (before[2] + turn / 2)) / elapsed
-    return velocity.real, velocity.imag, turn / elapsed

@@ -40,13 +40,17 @@ def draw(record: Record, title: str, path: Path) -> None:
     _draw_timelines([panels["speed"], panels["turn"], panels["clearance"]], record)
 
     lines = [
-        textwrap.shorten(f"{number}. {event.time:.1f} s, {event.state}: {event.reason}", 95)
+        textwrap.shorten(f"{number}. {event.time:.1f} s, {event.state}: {_gist(event)}", 95)
         for number, event in enumerate(events, start=1)
     ]
     text = "\n".join(lines) or "The filter would not have stepped in."
     panels["why"].text(0, 1, text, va="top", fontsize=8, linespacing=1.5, parse_math=False)
     panels["why"].set_axis_off()
     figure.savefig(path, dpi=100)
+
+
+def _gist(event: Event) -> str:
+    return event.reason.rpartition("; blocked by ")[2]
 
 
 def _draw_map(axes: Axes, record: Record, events: list[Event]) -> None:

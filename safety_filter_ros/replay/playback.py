@@ -22,6 +22,7 @@ from safety_filter_ros.runtime.supervisor import COMMAND, ODOMETRY, Supervisor
 STOP = (0.0, 0.0, 0.0)
 _BASE_TIMEOUT = 0.5  # s for which the recorded base is taken to follow its last command
 _PAUSE = 5.0  # s; the rest of a longer gap in the recording is skipped
+_LEAD_IN = 1.0  # s in which a recorder subscribes to one topic after another
 _STANDING = 0.01  # m/s or rad/s; driven velocities under this are noise
 
 
@@ -64,6 +65,7 @@ class _Player:
     def __init__(self, found: Survey, settings: Settings) -> None:
         self._supervisor = Supervisor(settings, real_time=False)
         self.record = Record(1.0 / settings.control_rate, self._supervisor.footprint.outline())
+        self._unheard, self._began = set(found.sensors), math.inf
         self._has_commands = found.command is not None
         self._moves_sideways = settings.robot.model == "omni"
         self._command, self._command_time = STOP, -math.inf
@@ -72,7 +74,8 @@ class _Player:
             self._supervisor.transform(transform, static=True)
 
     def hear(self, now: float, kind: str, topic: str, reading: Any) -> None:
-        supervisor = self._supervisor
+        supervisor, self._began = self._supervisor, min(self._began, now)
+        self._unheard.discard(topic)
         if isinstance(reading, InputError):
             supervisor.reject(COMMAND if kind == "command" else topic, str(reading), now)
         elif kind == "transforms":
@@ -95,7 +98,8 @@ class _Player:
 
     def _take_command(self, twist: Twist, now: float) -> None:
         self._command, self._command_time = twist, now
-        self._supervisor.command(twist, now)
+        if not self._unheard or now - self._began > _LEAD_IN:
+            self._supervisor.command(twist, now)
 
     def _driven(self, odometry: Odometry) -> Twist:
         vx, vy, omega = (0.0 if abs(part) < _STANDING else part for part in odometry.twist)

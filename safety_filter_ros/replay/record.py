@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from safety_filter_ros.obstacles.readings import Pose, Twist
+from safety_filter_ros.runtime.sensing.causes import Cause
 
 if TYPE_CHECKING:
     from safety_filter_ros.runtime.supervisor import Report
@@ -29,6 +30,7 @@ class Tick:
     clearance: float
     recorded: Twist
     filtered: Twist
+    cause: Cause | None = None
 
 
 @dataclass(frozen=True)
@@ -63,10 +65,12 @@ class Record:
                 report.clearance,
                 recorded,
                 report.command or _NOWHERE,
+                report.cause,
             )
         )
         for warning in report.warnings:  # one of each kind, whatever figures it quotes
-            self._warnings.setdefault(re.sub(r"[\d.]+", "", warning), warning)
+            if not warning.endswith(" yet"):  # every recording starts with one topic
+                self._warnings.setdefault(re.sub(r"[\d.]+", "", warning), warning)
         if len(report.tracks):
             self.tracks.append(report.tracks)
         if count % math.ceil(_SKETCH_PERIOD / self.period) == 0:
@@ -75,6 +79,11 @@ class Record:
 
     def states(self) -> dict[str, int]:
         return {state: sum(tick.state == state for tick in self.ticks) for state in STATES}
+
+    def overridden_share(self) -> float | None:
+        """Of the ticks in which the recorded robot was told to move."""
+        moving = [tick.intervening for tick in self.ticks if any(tick.recorded)]
+        return sum(moving) / len(moving) if moving else None
 
     def min_clearance(self) -> float | None:
         clearances = (tick.clearance for tick in self.ticks)

@@ -1,12 +1,13 @@
 """A first look at a bag: which topics to use, and what it lacks."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.obstacles.readings import Transform
+from safety_filter_ros.obstacles.readings import Pose, Transform
 from safety_filter_ros.replay import motion
 from safety_filter_ros.replay.bag import Bag
 from safety_filter_ros.replay.motion import Motion, is_static
@@ -29,6 +30,7 @@ class Choices:
     odom: str | None = None
     cmd_vel: str | None = None
     stationary: bool = False
+    mount: Pose | None = None  # of a sensor that has no transform
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,9 @@ def survey(bag: Bag, parameters: Mapping[str, Any], choices: Choices) -> Survey:
 
     notes: list[str] = []
     base_frame = parameters.get("base_frame") or moved.child_frame or "base_link"
-    mounts, static_transforms = _mounts(bag, moved.frame)
+    mounts, static_transforms = find_mounts(bag, moved.frame)
+    if choices.mount:
+        static_transforms += mount_by_hand(bag, candidates, mounts, base_frame, choices.mount)
     if candidates and not sensors:
         sensors = _mounted_sensors(bag, candidates, mounts, base_frame, notes)
     if unused := [topic for topic in bag.topics(*_SENSORS) if topic not in candidates]:
@@ -73,7 +77,64 @@ def survey(bag: Bag, parameters: Mapping[str, Any], choices: Choices) -> Survey:
     if len(found["map_topic"]) > 1:
         raise InputError(f"the filter takes one map, not {', '.join(found['map_topic'])}")
     found |= {"map_topic": "".join(found["map_topic"]), "base_frame": base_frame}
-    return Survey(sensors, moved, command, static_transforms, {**parameters, **found}, notes)
+    found = _for_these_sensors(parameters, sensors, notes) | found
+    return Survey(sensors, moved, command, static_transforms, found, notes)
+
+
+def _for_these_sensors(
+    parameters: Mapping[str, Any], sensors: list[str], notes: list[str]
+) -> dict[str, Any]:
+    """The parameters, with each `sources.NAME` under the name that its topic has in the bag."""
+    renamed: dict[str, Any] = {}
+    for name, value in parameters.items():
+        if name.startswith("sources."):
+            source, _, key = name.removeprefix("sources.").rpartition(".")
+            topics = [topic for topic in sensors if is_named(topic, source)]
+            renamed |= {f"sources.{topic}.{key}": value for topic in topics}
+            notes += [] if topics else [f"not used: {name}, as that topic is not replayed"]
+        else:
+            renamed[name] = value
+    return renamed
+
+
+def is_named(topic: str, name: str) -> bool:
+    return f"/{topic}".endswith(f"/{name.lstrip('/')}")
+
+
+def _first_reading(bag: Bag, topic: str) -> Any:
+    """The first good one, or else what is wrong."""
+    failure = InputError("none can be read")
+    for _, _, reading in bag.read([topic]):
+        if not isinstance(reading, InputError):
+            return reading
+        failure = reading
+    return failure
+
+
+def _is_mounted(mounts: FrameBuffer, base_frame: str, frame: str) -> bool:
+    try:
+        mounts.lookup(base_frame, frame)
+    except FrameError:
+        return False
+    return True
+
+
+def mount_by_hand(
+    bag: Bag, topics: list[str], mounts: FrameBuffer, base_frame: str, pose: Pose
+) -> list[Transform]:
+    """Hang the one sensor that lacks a transform on the base."""
+    readings = [_first_reading(bag, topic) for topic in topics if bag.kinds[topic] in _SENSORS]
+    frames = {reading.frame for reading in readings if not isinstance(reading, InputError)}
+    loose = sorted(frame for frame in frames if not _is_mounted(mounts, base_frame, frame))
+    if not loose:
+        raise InputError("--mount is for a sensor with no transform, and each of these has one")
+    if len(loose) > 1:
+        raise InputError(f"--mount places one sensor, not {', '.join(loose)}; choose with --sensor")
+    x, y, yaw = pose
+    rotation = 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
+    transform = Transform(0.0, base_frame, loose[0], (x, y, 0.0), rotation)
+    mounts.add(transform, static=True)
+    return [transform]
 
 
 def _configured_sources(parameters: Mapping[str, Any]) -> list[str]:
@@ -125,7 +186,7 @@ def find_command(bag: Bag, chosen: str | None) -> str | None:
     return preferred_topic(topics, ["cmd_vel"], "--cmd-vel") if topics else None
 
 
-def _mounts(bag: Bag, odom_frame: str) -> tuple[FrameBuffer, list[Transform]]:
+def find_mounts(bag: Bag, odom_frame: str) -> tuple[FrameBuffer, list[Transform]]:
     """The robot's own frames, cut loose from the world's, and all static transforms."""
     mounts = FrameBuffer()
     static: dict[str, Transform] = {}
@@ -146,17 +207,14 @@ def _mounted_sensors(
     by_frame: dict[str, str] = {}
     skipped = []
     for topic in sorted(topics, key=len):
-        readings = (reading for _, _, reading in bag.read([topic]))
-        first = next((item for item in readings if not isinstance(item, InputError)), None)
-        if first is None:
-            skipped.append(f"every message on {topic} is bad: {next(bag.read([topic]))[2]}")
+        first = _first_reading(bag, topic)
+        if isinstance(first, InputError):
+            skipped.append(f"every message on {topic} is bad: {first}")
             continue
-        try:
-            mounts.lookup(base_frame, first.frame)
-        except FrameError:
+        if not _is_mounted(mounts, base_frame, first.frame):
             skipped.append(
                 f"{topic} has no transform from '{first.frame}' to '{base_frame}' "
-                "on /tf or /tf_static"
+                "on /tf or /tf_static (give it with --mount X,Y,YAW)"
             )
             continue
         if by_frame.setdefault(first.frame, topic) != topic:

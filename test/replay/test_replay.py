@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import sqlite3
 import subprocess
 import sys
@@ -9,11 +10,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from safety_filter_ros import cli
+from safety_filter_ros import InputError, cli
 
 pytest.importorskip("rosbags")
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from safety_filter_ros.replay.bag import open_bag
+from safety_filter_ros.replay.survey import Choices, survey
 
 SPEED, WALL, SECONDS = 0.5, 2.3, 4.0
 ANGLES = np.radians(np.arange(360.0))
@@ -201,13 +205,69 @@ def test_what_a_bag_lacks_is_named(tmp_path, replay, topics, causes):
     assert all(cause in refusal for cause in ["drive: ", *causes])
 
 
+def test_a_sensor_without_a_transform_is_mounted_by_hand(tmp_path, replay):
+    bag = record(tmp_path, ["/scan", "/odom", "/cmd_vel"])
+    assert "--mount X,Y,YAW" in replay(bag)
+    result = replay(bag, "--mount", "0.1,0,3.14159")
+    assert_steps_in_at_the_wall(result)
+    assert next(iter(result["causes"])) == "return of /scan"
+    assert "calibrate" in result["advice"][-1]
+    assert replay(bag, "--mount", "-0.1,0,0")["states"]["intervene"] == 0
+
+
+def test_replay_ends_with_the_setting_that_a_fault_names(tmp_path, replay):
+    def slow(topic, time, message):
+        return None if topic == "/scan" and round(time * 20) % 16 else message
+
+    bag, path = record(tmp_path, edit=slow), tmp_path / "robot.yaml"
+    assert any(line.endswith("set sensor_timeout to 1.2") for line in replay(bag)["advice"])
+    path.write_text("/**:\n  ros__parameters:\n    sources.scan.timeout: 1.2")
+    assert not any("stale" in cause for cause in replay(bag, "--params-file", path)["causes"])
+
+
 @pytest.mark.parametrize("form", ["bag", "db3", "mcap"])
-@pytest.mark.parametrize("kept", [0.0, 0.5])
-def test_a_cut_off_file_is_refused(tmp_path, replay, form, kept):
+@pytest.mark.parametrize("kept", [0.0, 0.7])
+def test_a_cut_off_file_is_read_as_far_as_it_goes(tmp_path, replay, form, kept):
     record(tmp_path, form=form)
     (path,) = tmp_path.rglob(f"*.{form}")
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
-    assert f"{path}: it " in replay(path)
+    result = replay(path)
+    if not kept or form == "bag":
+        assert ("rosbag reindex" if kept else f"{path}: it is empty") in result
+    else:
+        assert 30 < result["ticks"] < 75 and "cut off" in result["notes"][0]
+
+
+@pytest.mark.parametrize("form", ["db3", "mcap"])
+@pytest.mark.parametrize("mishap", ["empty metadata", "renamed", "no suffix", "compressed"])
+def test_a_bag_is_found_by_its_content(tmp_path, replay, form, mishap):
+    bag = record(tmp_path, form=form)
+    (path,) = bag.glob(f"*.{form}")
+    if mishap == "empty metadata":
+        (bag / "metadata.yaml").write_text("")
+    elif mishap == "compressed":
+        bag = tmp_path / f"drive.{form}.zstd"
+        bag.write_bytes(pytest.importorskip("backports.zstd").compress(path.read_bytes()))
+    else:
+        path.rename(bag / ("monday" if mishap == "no suffix" else f"monday.{form}"))
+    assert_steps_in_at_the_wall(replay(bag))
+
+
+@pytest.mark.parametrize("form", ["bag", "db3", "mcap"])
+def test_a_mutated_bag_is_read_or_refused_in_plain_words(tmp_path, form):
+    record(tmp_path, form=form)
+    (path,) = tmp_path.rglob(f"*.{form}")
+    whole, random = path.read_bytes(), np.random.default_rng(0)
+    for _ in range(12):
+        content = np.frombuffer(whole, np.uint8).copy()
+        places = (random.beta(0.3, 0.3, 6) * (len(whole) - 1)).astype(int)  # mostly at the ends
+        content[places] = random.integers(256, size=6)
+        path.write_bytes(content[: random.choice([len(whole), random.integers(len(whole))])])
+        try:
+            with open_bag(path) as bag:
+                list(bag.read(survey(bag, {}, Choices()).sensors))
+        except InputError as error:
+            assert not re.search(r"Error|NoneType|\n", str(error))
 
 
 def test_what_is_no_bag_is_refused(tmp_path, replay):
