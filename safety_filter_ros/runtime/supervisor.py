@@ -87,8 +87,9 @@ class Supervisor:
             double.odometry(odometry, now := odometry.stamp)
             for topic, reading in sensed.items():
                 double.sense(topic, reading, now)
-            double.command((-0.1, 0.0, 0.1), now)
-            double.tick(now)
+            for speed in -0.1, 0.1:  # creeping, and easing
+                double.command((speed, 0.0, 0.1), now)
+                double.tick(now)
 
     def reset(self) -> None:
         """Drop all that is remembered, except static transforms and the map."""
