@@ -7,6 +7,7 @@ import numpy as np
 
 from safety_filter_ros.core.decision import OVERRIDES, Decision
 from safety_filter_ros.obstacles.readings import Pose, Twist
+from safety_filter_ros.runtime.sensing.causes import Cause
 
 
 @dataclass
@@ -23,6 +24,8 @@ class Report:
     warnings: tuple[str, ...] = ()
     tick_time: float = 0.0
     zone: str = ""  # the one that acted on the command
+    cause: Cause | None = None  # what an override kept the robot from
+    unseen: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))  # where seen space ends
 
     @property
     def intervening(self) -> bool:

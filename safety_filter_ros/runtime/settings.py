@@ -13,7 +13,11 @@ from safety_filter_ros.runtime.configuration.declarations import (
     setting,
     unknown_parameter,
 )
-from safety_filter_ros.runtime.configuration.obstacle_settings import ObstacleSettings
+from safety_filter_ros.runtime.configuration.obstacle_settings import (
+    ObstacleSettings,
+    SourceSettings,
+    check_sources,
+)
 from safety_filter_ros.runtime.zones.settings import ZoneSettings, check_zones
 
 MESSAGE_TYPES = ("auto", "twist", "twist_stamped", "ackermann")
@@ -172,12 +176,13 @@ class Settings:
             raise InputError("obstacles.circles has a negative radius")
         if self.obstacles.min_height >= self.obstacles.max_height:
             raise InputError("obstacles.min_height must be below obstacles.max_height")
+        sensors = (*self.scans, *self.cloud_topics, *self.range_topics)
+        check_sources(self.named.get("sources", {}), sensors, self.obstacles)
         for side in "in", "out":
             if getattr(self, f"cmd_vel_{side}_type") == "ackermann" and self.robot.model != "car":
                 raise InputError(f"cmd_vel_{side}_type ackermann needs robot.model car")
-        topics = [*self.scans, *self.cloud_topics, *self.range_topics, self.map_topic]
-        for topic in topics:
-            if topics.count(topic) > 1:
+        for topic in self.topics:
+            if self.topics.count(topic) > 1:
                 raise InputError(f"{topic} is in more than one of the *_topics and map_topic")
         check_zones(self.named["zones"], self.topics, self.creep_speed)
 
@@ -188,7 +193,7 @@ PARAMETERS: dict[str, Parameter] = {
     **declared_in(ObstacleSettings, "obstacles."),
 }
 # Kinds of thing that the user names, each with its settings: `KIND.NAME.SETTING`.
-NAMED: dict[str, type] = {"zones": ZoneSettings}
+NAMED: dict[str, type] = {"sources": SourceSettings, "zones": ZoneSettings}
 
 
 def known_names() -> list[str]:

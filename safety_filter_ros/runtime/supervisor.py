@@ -3,34 +3,24 @@
 import math
 import time
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from safety_filter_ros.core.decision import Decision
-from safety_filter_ros.core.interventions.creep import Creep, step_or_creep
-from safety_filter_ros.core.interventions.halt import Halt
-from safety_filter_ros.core.real_base import RealBase
-from safety_filter_ros.core.robot_problem import RobotProblem
+from safety_filter_ros.core.filter import SafetyFilter
 from safety_filter_ros.core.sampling.devices import log
 from safety_filter_ros.core.verify.margins import surroundings
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import REST
-from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import GROWTH, XY
 from safety_filter_ros.obstacles.readings import Odometry, Reading, Transform, Twist
 from safety_filter_ros.runtime import rehearsal
-from safety_filter_ros.runtime.configuration.assembly import build_family, build_filter, same_filter
-from safety_filter_ros.runtime.estimation.estimator import Estimator, Fix
 from safety_filter_ros.runtime.estimation.frames import FrameError
-from safety_filter_ros.runtime.estimation.locator import Locator
-from safety_filter_ros.runtime.estimation.monitor import FamilyMonitor
 from safety_filter_ros.runtime.estimation.stamps import staleness
-from safety_filter_ros.runtime.perception import Perception
+from safety_filter_ros.runtime.pilot import Pilot, Situation
 from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.settings import Settings, declaration
-from safety_filter_ros.runtime.zones.shaper import Shaper
 from safety_filter_ros.runtime.zones.shapes import Polygon
 
 __all__ = ["Report", "Supervisor"]
@@ -39,13 +29,6 @@ COMMAND, ODOMETRY = "cmd_vel", "odom"
 PAUSED_AFTER = 0.5  # s of ticks at one and the same time
 WARNING_LASTS = 5.0
 RESTART = "restart the node, or clean it up first"
-
-
-class Situation(NamedTuple):
-    """The world as it will be when this tick's command starts to act."""
-
-    fix: Fix
-    obstacles: Obstacles
 
 
 class Supervisor:
@@ -57,12 +40,9 @@ class Supervisor:
     def __init__(self, settings: Settings, real_time: bool = True) -> None:
         torch.set_num_threads(1)  # a tick's tensors are too small to share out
         self.settings, self._real_time = settings, real_time
-        self.robot, self.filter = build_filter(settings)
-        self.footprint = self.robot.footprint
-        self._estimator = Estimator(self.robot, build_family(settings))
-        self._locator = Locator(self._estimator, settings.base_frame)
-        self._perception = Perception(settings, self._locator)
-        self.shaper = Shaper(settings, self._locator)
+        self._pilot = pilot = Pilot(settings)
+        self._estimator, self._locator = pilot.estimator, pilot.locator
+        self._perception, self.shaper = pilot.perception, pilot.shaper
         self._output: Twist | None = None
         self._warm = False
         self._hurry = True  # until the sampler fails or overruns; then it must answer first
@@ -70,10 +50,18 @@ class Supervisor:
         self._ticked, self._repeats = -math.inf, 0
         self.reset()
 
+    @property
+    def filter(self) -> SafetyFilter:
+        return self._pilot.filter
+
+    @property
+    def footprint(self) -> Footprint:
+        return self._pilot.footprint
+
     def warm_up(self) -> None:
         """Compile everything that a tick can need, so that no tick waits for it."""
         self.rehearse()
-        rehearsal.exercise(self.robot, self.filter)
+        rehearsal.exercise(self._pilot.robot, self.filter)
         self._warm = True
 
     def rehearse(self) -> None:
@@ -84,19 +72,20 @@ class Supervisor:
             double = Supervisor(plain.updated(rehearsal.PARAMETERS), real_time=False)
         finally:
             log.disabled = was_silent
-        rehearsal.exercise(double.robot, double.filter)
+        rehearsal.exercise(double._pilot.robot, double.filter)
         double.footprint.distances(np.zeros((1, 2)))  # a round robot may be sent a polygon
-        for odometry, scan, cloud in rehearsal.readings(self.footprint.outer_radius + 1.0):
+        for odometry, sensed in rehearsal.readings(self.footprint.outer_radius + 1.0):
             double.odometry(odometry, now := odometry.stamp)
-            double.sense("scan", scan, now)
-            double.sense("cloud", cloud, now)
-            double.command((-0.1, 0.0, 0.1), now)
-            double.tick(now)
+            for topic, reading in sensed.items():
+                double.sense(topic, reading, now)
+            for speed in -0.1, 0.1:  # creeping, and easing
+                double.command((speed, 0.0, 0.1), now)
+                double.tick(now)
 
     def reset(self) -> None:
         """Drop all that is remembered, except static transforms and the map."""
         self._locator.clear()
-        self._forget_places()
+        self._pilot.forget_places()
         self._command: Twist | None = None
         self._command_time: float | None = None
         self._rejected: dict[str, str] = {}
@@ -112,18 +101,8 @@ class Supervisor:
                 raise InputError(f"{name} cannot change while running: {RESTART}")
         if settings.scans != self.settings.scans:
             raise InputError(f"obstacles.circles would switch `scan` on or off: {RESTART}")
-        if not same_filter(settings, self.settings):
-            robot, renewed = build_filter(settings)
-            self.footprint = robot.footprint
-            if self._warm:
-                rehearsal.exercise(robot, renewed)
-            renewed.backup, self.robot, self.filter = self.filter.backup, robot, renewed
+        self._pilot.configure(settings, self._warm)
         self.settings = settings
-        self._estimator.robot = self.robot
-        if (family := build_family(settings)) != self._estimator.monitor.configured:
-            self._estimator.monitor = FamilyMonitor(family)
-        self._perception.configure(settings)
-        self.shaper.configure(settings)
 
     def command(self, twist: Twist, now: float) -> None:
         self._advance(now)
@@ -141,7 +120,7 @@ class Supervisor:
             return self.reject(ODOMETRY, str(error), now)
         self._rejected.pop(ODOMETRY, None)
         if not continuous:
-            self._forget_places()
+            self._pilot.forget_places()
             self._notices[ODOMETRY] = ("the odometry jumped, so obstacles were forgotten", now)
 
     def sense(self, topic: str, reading: Reading, now: float) -> None:
@@ -175,6 +154,7 @@ class Supervisor:
     def sent(self, twist: Twist | None, now: float) -> None:
         """What the base was given at `now`. Needed only when that was not the tick's command."""
         self._estimator.sent(twist, now)
+        self._locator.clock.sent(twist, now)
 
     def tick(self, now: float) -> Report:
         return self.sample(self.answer(now))
@@ -203,7 +183,7 @@ class Supervisor:
             report.warnings += (f"the sampler failed: {_describe(error)}",)
             self._hurry = False
         report.tick_time += time.perf_counter() - began
-        self._hurry &= not (self._real_time and report.tick_time > self.robot.dt)
+        self._hurry &= not (self._real_time and report.tick_time > self._pilot.robot.dt)
         return report
 
     def _tick(self, now: float, began: float) -> Report:
@@ -227,29 +207,17 @@ class Supervisor:
     def _look(self, now: float) -> tuple[Situation | None, list[str]]:
         latest, settings = self._estimator.latest, self.settings
         stamp = None if latest is None else latest.time
-        problem = self._rejected.get(ODOMETRY) or staleness(
-            ODOMETRY, stamp, now, settings.odom_timeout
+        problem = self._rejected.get(ODOMETRY) or self._locator.arrivals.staleness(
+            stamp, now, settings.odom_timeout, "odom_timeout"
         )
         problems = [problem] if problem else []
         # Dead reckoning carries a stop through; after that there is nothing left to know.
-        blind_after = settings.odom_timeout + self.filter.horizon * self.robot.dt
+        blind_after = settings.odom_timeout + self.filter.horizon * self._pilot.robot.dt
         fix = self._estimator.at(now + self._estimator.latency)
         if fix is None or stamp is None or now - stamp > blind_after:
             return None, problems
-        obstacles, more = self._perception.gather(fix.pose, now)
-        obstacles, of_zones = self.shaper.look(obstacles, fix, now)
-        self._follow_footprint()
-        return Situation(fix, obstacles), problems + more + of_zones
-
-    def _follow_footprint(self) -> None:
-        outline = self.shaper.footprint
-        if outline.whole is None or outline.bare is None:
-            return
-        backup, (_, self.robot, self.filter) = self.filter.backup, outline.guard
-        self.filter.backup = backup
-        if self.footprint is not outline.whole.robot.footprint:
-            self.footprint = outline.whole.robot.footprint
-            self._perception.resize(outline.bare.robot.footprint, self.footprint.outer_radius)
+        situation, more = self._pilot.look(fix, now)
+        return situation, problems + more
 
     def _idle(
         self, situation: Situation | None, silence: str, problems: list[str], now: float
@@ -275,9 +243,9 @@ class Supervisor:
             return self._halt(situation, "; ".join(problems) or "no usable odometry")
         backup = self.filter.backup
         try:
-            report = self._filtered(situation, self._command)
+            report = self._pilot.drive(situation, self._command, self._now, self._hurry)
             seconds = time.perf_counter() - began
-            if not self._real_time or seconds <= self.robot.dt:
+            if not self._real_time or seconds <= self._pilot.robot.dt:
                 self._hurry, self._halting = report.state != "fault", ""
                 return report
             why = f"the tick overran: it took {seconds * 1e3:.0f} ms"
@@ -286,65 +254,30 @@ class Supervisor:
         self.filter.backup, self._hurry = backup, False
         return self._halt(situation, why)
 
-    def _filtered(self, situation: Situation, command: Twist) -> Report:
-        shaped = self.shaper.shape(command)
-        notes, command = [shaped.reason] * (shaped.command != command), shaped.command
-        if command[1] and not self.robot.moves_sideways:
-            command = (command[0], 0.0, command[2])
-            notes.append("linear.y was zeroed: this base cannot move sideways")
-        problem, creep = self._problem(situation), self.settings.creep_speed
-        if shaped.creeping and creep:
-            nominal = [command[slot] for slot in self.robot.command_slots]
-            decision, slowed = self.filter.decide(problem.ignoring_unseen, nominal, Creep()), False
-        else:
-            decision, slowed = step_or_creep(self.filter, problem, command, creep, self._hurry)
-        if slowed:
-            notes.append("creeping: no sensor has seen the space ahead")
-        status = "limited" if notes and decision.status == "pass" else decision.status
-        reason = "; ".join(filter(None, [decision.reason, *notes]))
-        return Report(status, reason, self._twist(decision), decision, zone=shaped.zone)
-
     def _halt(self, situation: Situation | None, why: str, state: str = "fault") -> Report:
         if situation is None or self._output in (None, REST):
             return Report(state, why, REST)
-        halt = Halt(why, state, self.settings.intervention != "brake", self._halting == state)
-        unheeded = np.zeros(len(self.robot.command_slots))
-        decision = self.filter.decide(self._problem(situation), unheeded, halt)
-        self._halting = state
-        return Report(decision.status, decision.reason, self._twist(decision), decision)
-
-    def _problem(self, situation: Situation) -> RobotProblem:
-        (_, pose, motion), obstacles = situation
-        bases = self._estimator.bases(self._now, pose)
-        real = RealBase(bases, self._estimator.previous, self.settings.gentle_braking)
-        return self.filter.problem(self.robot.join_state(pose, motion), obstacles, real)
-
-    def _twist(self, decision: Decision) -> Twist:
-        return self.robot.command_of(decision.control)
+        begun, self._halting = self._halting == state, state
+        return self._pilot.halt(situation, self._now, why, state, begun)
 
     def _describe_world(self, report: Report, situation: Situation, now: float) -> None:
         here, obstacles = self._estimator.at(now) or situation.fix, situation.obstacles
         report.pose = here.pose
         report.clearance = surroundings(self.footprint, here.pose, obstacles, 0.0, 0.0).clearance
         report.points, report.tracks = obstacles.discs[:, XY], obstacles.moving[:, :GROWTH]
+        report.unseen = obstacles.unseen[:, XY]
 
     def _warnings(self, now: float) -> tuple[str, ...]:
         found = [text for text, since in self._notices.values() if now - since < WARNING_LASTS]
-        found += self.shaper.warnings
         if not self.settings.enabled:
             found.append("the filter is disabled: commands pass unchecked")
-        return (*found, *self._estimator.monitor.warnings)
+        return (*found, *self._pilot.warnings)
 
     def _advance(self, now: float) -> None:
         if now < self._now - 1e-3:
             self.reset()
             self._notices["clock"] = ("the clock jumped back, so everything was forgotten", now)
         self._now = now
-
-    def _forget_places(self) -> None:
-        self._perception.clear()
-        self.shaper.clear()
-        self.filter.reset()
 
 
 def _describe(error: Exception) -> str:

@@ -1,0 +1,125 @@
+"""Puts one command through the zones and the filter, or brings the robot to rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_filter_ros.core.decision import Decision
+from safety_filter_ros.core.interventions.creep import Creep, step_or_creep
+from safety_filter_ros.core.interventions.easing.gentle import EASING
+from safety_filter_ros.core.interventions.halt import Halt
+from safety_filter_ros.core.real_base import RealBase
+from safety_filter_ros.core.robot_problem import RobotProblem
+from safety_filter_ros.obstacles.circles import Obstacles
+from safety_filter_ros.obstacles.readings import Twist
+from safety_filter_ros.runtime import rehearsal
+from safety_filter_ros.runtime.configuration.assembly import build_family, build_filter, same_filter
+from safety_filter_ros.runtime.estimation.estimator import Estimator, Fix
+from safety_filter_ros.runtime.estimation.locator import Locator
+from safety_filter_ros.runtime.estimation.monitor import FamilyMonitor
+from safety_filter_ros.runtime.perception import Perception
+from safety_filter_ros.runtime.report import Report
+from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.zones.shaper import Shaper
+
+
+class Situation(NamedTuple):
+    """The world as it will be when this tick's command starts to act."""
+
+    fix: Fix
+    obstacles: Obstacles
+
+
+class Pilot:
+    """It takes its inputs as sound. Whether they are is the Supervisor's to judge."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.robot, self.filter = build_filter(settings)
+        self.footprint = self.robot.footprint
+        self.estimator = Estimator(self.robot, build_family(settings))
+        self.locator = Locator(self.estimator, settings.base_frame)
+        self.perception = Perception(settings, self.locator)
+        self.shaper = Shaper(settings, self.locator)
+
+    def configure(self, settings: Settings, warm: bool) -> None:
+        if not same_filter(settings, self._settings):
+            robot, renewed = build_filter(settings)
+            if warm:
+                rehearsal.exercise(robot, renewed)
+            renewed.backup, self.robot, self.filter = self.filter.backup, robot, renewed
+            self.footprint = robot.footprint
+        self._settings, self.estimator.robot = settings, self.robot
+        if (family := build_family(settings)) != self.estimator.monitor.configured:
+            self.estimator.monitor = FamilyMonitor(family)
+        self.perception.configure(settings)
+        self.shaper.configure(settings)
+
+    def forget_places(self) -> None:
+        self.perception.clear()
+        self.shaper.clear()
+        self.filter.reset()
+
+    @property
+    def warnings(self) -> list[str]:
+        parts = self.shaper, self.locator, self.perception, self.estimator.monitor
+        return [warning for part in parts for warning in part.warnings]
+
+    def look(self, fix: Fix, now: float) -> tuple[Situation, list[str]]:
+        """The obstacles around `fix`, and what is wrong with their sources."""
+        obstacles, problems = self.perception.gather(fix.pose, now)
+        obstacles, of_zones = self.shaper.look(obstacles, fix, now)
+        self._follow_footprint()
+        return Situation(fix, obstacles), problems + of_zones
+
+    def drive(self, situation: Situation, command: Twist, now: float, hurry: bool) -> Report:
+        shaped = self.shaper.shape(command)
+        notes, command = [shaped.reason] * (shaped.command != command), shaped.command
+        if command[1] and not self.robot.moves_sideways:
+            command = (command[0], 0.0, command[2])
+            notes.append("linear.y was zeroed: this base cannot move sideways")
+        command, care = self.perception.careful(situation.fix, command)
+        notes += care
+        problem, creep = self._problem(situation, now), self._settings.creep_speed
+        if shaped.creeping and creep:
+            nominal = [command[slot] for slot in self.robot.command_slots]
+            decision, slowed = self.filter.decide(problem.ignoring_unseen, nominal, Creep()), False
+        else:
+            decision, slowed = step_or_creep(self.filter, problem, command, creep, hurry)
+        if slowed:
+            notes.append("creeping: no sensor has seen the space ahead")
+        report = self._report(decision, notes)
+        report.zone = shaped.zone
+        if report.intervening and report.state != "fault":
+            fix, obstacles = situation
+            if decision.reason == EASING:  # which minds only what stands still
+                obstacles = Obstacles(obstacles.discs)
+            report.cause = self.perception.cause(fix, obstacles, self.footprint, command, now)
+            report.reason += f"; blocked by {report.cause}" if report.cause else ""
+        return report
+
+    def halt(self, situation: Situation, now: float, why: str, state: str, begun: bool) -> Report:
+        halt = Halt(why, state, self._settings.intervention != "brake", begun)
+        unheeded = np.zeros(len(self.robot.command_slots))
+        return self._report(self.filter.decide(self._problem(situation, now), unheeded, halt), [])
+
+    def _report(self, decision: Decision, notes: list[str]) -> Report:
+        status = "limited" if notes and decision.status == "pass" else decision.status
+        reason = "; ".join(filter(None, [decision.reason, *notes]))
+        return Report(status, reason, self.robot.command_of(decision.control), decision)
+
+    def _problem(self, situation: Situation, now: float) -> RobotProblem:
+        (_, pose, motion), obstacles = situation
+        bases = self.estimator.bases(now, pose)
+        real = RealBase(bases, self.estimator.previous, self._settings.gentle_braking)
+        return self.filter.problem(self.robot.join_state(pose, motion), obstacles, real)
+
+    def _follow_footprint(self) -> None:
+        outline = self.shaper.footprint
+        if outline.whole is None or outline.bare is None:
+            return
+        backup, (_, self.robot, self.filter) = self.filter.backup, outline.guard
+        self.filter.backup = backup
+        if self.footprint is not outline.whole.robot.footprint:
+            self.footprint = outline.whole.robot.footprint
+            self.perception.resize(outline.bare.robot.footprint, self.footprint.outer_radius)
