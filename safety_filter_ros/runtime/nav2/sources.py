@@ -75,16 +75,22 @@ def source_parameters(sources: list[Source]) -> dict[str, Any]:
         parameters |= _map_parameters(maps[0])
     if sensors := [own for own in sources if own.kind in _LISTS]:
         parameters["sensor_timeout"] = longest = max(own.timeout for own in sensors)
-        for own in sensors:
-            if own.timeout != longest:
-                own.settings.note("source_timeout", f"became {longest:g} s, as for the slowest")
+        parameters |= {
+            _key(own, "timeout"): own.timeout for own in sensors if own.timeout < longest
+        }
     if bands := [own.heights for own in sources if own.heights]:
         band = min(low for low, _ in bands), max(high for _, high in bands)
         parameters["obstacles.min_height"], parameters["obstacles.max_height"] = band
         for own in sources:
-            if own.heights not in (None, band):
-                own.settings.note("min_height", f"all clouds take {band[0]:g} to {band[1]:g} m")
+            if own.heights and own.heights != band:
+                parameters[_key(own, "min_height")], parameters[_key(own, "max_height")] = (
+                    own.heights
+                )
     return parameters
+
+
+def _key(source: Source, setting: str) -> str:
+    return f"sources.{source.topic.lstrip('/')}.{setting}"
 
 
 def _monitor_source(source: Section, timeout: float) -> Source | None:

@@ -9,6 +9,7 @@ import numpy as np
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import compose, placed
 from safety_filter_ros.obstacles.readings import Cloud, Grid, Pose, Range, Reading, Scan
+from safety_filter_ros.runtime.configuration.obstacle_settings import source_named
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator, inverse
 from safety_filter_ros.runtime.estimation.stamps import trusted_stamp
@@ -74,10 +75,14 @@ class Witnesses:
         """Whether no source is left to report something in the zone."""
         own, settings = zone.settings, self._settings
         heights = [seen.height for seen in self._sightings.values()]
-        if settings.cloud_topics:
-            heights += [settings.obstacles.min_height, settings.obstacles.max_height]
+        heights += [end for topic in settings.cloud_topics for end in self._heights(topic)]
         every_height = all(own.min_height <= height <= own.max_height for height in heights)
         return own.action == "dock" or (every_height and all(map(zone.heeds, settings.topics)))
+
+    def _heights(self, topic: str) -> tuple[float, float]:
+        return source_named(self._settings.named["sources"], topic).heights(
+            self._settings.obstacles
+        )
 
     def _masks(self, zone: Zone) -> bool:
         """A place is better taken out of the obstacles later: the way up to it then stays seen."""
@@ -91,13 +96,13 @@ class Witnesses:
         points = returns(reading, mount)
         counted, mask = ~np.isnan(points[:, 0]), np.zeros(len(points), bool)
         if isinstance(reading, Cloud):
-            low, high = self._settings.obstacles.min_height, self._settings.obstacles.max_height
+            low, high = self._heights(topic)
             counted = (points[:, 2] >= low) & (points[:, 2] <= high)
         for zone in self._hiding:
             hidden = self._hidden(zone, topic, points, stamp)
             counted &= ~hidden
             mask |= hidden & self._masks(zone)
-        height = self._settings.obstacles.min_height if isinstance(reading, Cloud) else mount[2, 3]
+        height = self._heights(topic)[0] if isinstance(reading, Cloud) else mount[2, 3]
         kept = points.T.compress(counted, axis=1).T  # column by column, which is faster to test
         self._sightings[topic] = Sighting(kept, pose, float(height))
         self._unplaced.discard(topic)

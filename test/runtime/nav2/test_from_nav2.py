@@ -76,6 +76,15 @@ def test_todays_sources_and_exclusion_zones(tmp_path):
     assert all(name in ignored for name in ("off_duty", "people", "camera.typo", "cost_threshold"))
 
 
+def test_each_source_keeps_its_own_time_out_and_heights(tmp_path):
+    sources = """[lidar, low, high]
+    low: {type: pointcloud, topic: /low, source_timeout: 0.3}
+    high: {type: pointcloud, topic: high, max_height: 2.0}"""
+    settings, _ = converted(tmp_path, ("[lidar]", sources))
+    low = settings.named["sources"]["low"]
+    assert (low.timeout, low.max_height, settings.obstacles.max_height) == (0.3, 0.5, 2.0)
+
+
 def test_with_no_monitor_the_local_costmap_gives_the_sources(tmp_path):
     settings, _ = converted(tmp_path, (MONITOR, ""))
     assert (settings.scans, settings.cloud_topics) == (("lidar",), ("depth",))
