@@ -108,9 +108,9 @@ def _layout(headings: list[list[str]], width: int) -> _Layout | None:
         }
         keys = ("time" if "time" in found else "frame"), "id", "x", "y"
         missing = [key for key in keys if key not in found]
-        if not missing and len(names) == width:
-            return _Layout(width, tuple(found[key] for key in keys), "time" in found)
+        if not missing and (len(names) == width or not remark):
+            return _Layout(len(names), tuple(found[key] for key in keys), "time" in found)
         if not remark and len(missing) <= 2:
-            lack = f"no column {' or '.join(missing)}" if missing else f"not {width} columns"
+            lack = f"no column {' or '.join(missing)}"
             raise InputError(f"the header '{' '.join(heading)[:80]}' names {lack}")
     return _USUAL.get(width)
