@@ -1,6 +1,6 @@
 # Copy this file, put in your robot's figures, and start with
 #   ros2 launch safety_filter_ros filter.launch.py params_file:=my_robot.yaml
-# docs/robot-setup.md shows how to measure them, and docs/parameters.md lists every parameter.
+# `safety-filter calibrate` fits them from a recording, and docs/parameters.md lists every parameter.
 /**/safety_filter:
   ros__parameters:
     base_frame: base_link

@@ -53,6 +53,8 @@ options=(--clear)
 if [[ $ros == sourced ]]; then options+=(--system-site-packages); else unset PYTHONPATH; fi
 "${PYTHON:-python3}" -m venv "${options[@]}" "$folder"
 echo "[2/3] Installing torch and the other Python packages"
+# The pip that comes with Python 3.10 backtracks without end over these packages.
+install 'pip>=25; python_version < "3.11"'
 install "${numpy[@]}" --editable '.[dev]'
 if [[ $ros == jazzy || $ros == kilted ]]; then
   echo "[3/3] Installing ROS 2 $ros from wheels"

@@ -81,6 +81,25 @@ def test_no_base_of_the_family_loses_over_2_cm_of_the_margin(name):
     assert min(on_the_model) < 0
 
 
+@pytest.mark.parametrize(
+    "motion, lag", [((0.5, 0.0, 0.0), 1e4), ((0.5, 0.0, math.nan), 0.15)], ids=["endless", "nan"]
+)
+def test_a_stop_that_cannot_be_traced_to_rest_is_refused_even_in_the_open(motion, lag):
+    robot = ROBOTS[BASES[0]]
+    far = Circles([[40.0, 40.0]], 0.0)
+    geometry = surroundings(robot.footprint, ORIGIN, far, MARGIN, 1e4).geometry
+
+    def slack(motion, lag):
+        family = family_of(robot)._replace(lag=lag)
+        bases = Bases(family, 0.0, ORIGIN, motion, np.array([[-1.0, 0.5, 0.0, 0.0]]))
+        return verifier.slack(
+            robot.law, motion, np.zeros((1, 3)), geometry._replace(bases=bases), 0.0
+        )
+
+    assert slack((0.5, 0.0, 1e-17), 0.15) == 0
+    assert slack(motion, lag) < 0
+
+
 def gap(robot, pose, points):
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     local = (points - pose[:2]) @ np.array([[cos, -sin], [sin, cos]])
