@@ -65,7 +65,8 @@ def test_it_eases_in_early_and_hands_control_back_without_a_jump():
         World(circles=np.array([[1.0, 0.0, 0.02]])), {"intervention": "brake", "tracking": False}
     )
     reports = loop.run(AHEAD, 3.0)
-    loop.sensors["scan"] = lambda: replace(loop.sim.scan(), ranges=np.full(720, 9.0))
+    noise = np.random.default_rng(0)  # a scan that repeats exactly would be a frozen lidar
+    loop.sensors["scan"] = lambda: replace(loop.sim.scan(), ranges=noise.normal(9.0, 0.005, 720))
     reports = reports[-1:] + loop.run(AHEAD, 2.0)
     assert np.diff(speeds(reports)).max() < 0.13 and reports[-1].command == AHEAD
 
