@@ -16,7 +16,7 @@ def test_the_nodes_own_dump_loads_and_a_number_may_come_as_text(lab):
     values = robot.get_all(names)
     dump = lab.folder / "dump.yaml"
     dump.write_text(yaml.dump({"/safety_filter": {"ros__parameters": values}}))
-    loaded = list(parameter_dict_from_yaml_file(str(dump)).values())
+    loaded = list(parameter_dict_from_yaml_file(str(dump), True, ["/safety_filter"]).values())
     results = robot.call(SetParameters, "set_parameters", parameters=loaded).results
     assert [result.reason for result in results if not result.successful] == []
     assert robot.get_all(names) == values
