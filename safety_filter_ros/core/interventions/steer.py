@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from safety_filter_ros.core.interventions.easing.choices import roomiest
+from safety_filter_ros.core.interventions.easing.choices import corners_a_car, roomiest
 from safety_filter_ros.core.interventions.easing.gentle import Gentle
 from safety_filter_ros.core.interventions.easing.room import Room, scaled, speed_of
 from safety_filter_ros.core.interventions.easing.sidestep import Sidestep
@@ -94,12 +94,15 @@ class Steer(Gentle):
         plan = self._nearest_verified(problem, guide, own_turn=bearing is not None)
         return None if plan is None else Choice(plan, "intervene", f"{NO_BACKUP}; steering")
 
+    def misleads(self, problem: RobotProblem, command: Triple) -> bool:
+        return corners_a_car(problem, command)
+
     def ease(self, problem: RobotProblem, room: Room, command: Triple, share: float) -> Triple:
         """The less room the command has, the more the way round counts."""
         weight = clip((STEERING_BEGINS - share) / (STEERING_BEGINS - STEERING_FULL), 0.0, 1.0)
-        if not weight:
+        if not weight and not corners_a_car(problem, command):
             return scaled(command, share)
-        if (bearing := self._way_on(problem)) is None:
+        if not weight or (bearing := self._way_on(problem)) is None:
             return roomiest(problem, room, command, own_turn=False)
         if (aside := self._stepping_aside(problem, room, bearing)) is not None:
             return aside
@@ -120,7 +123,7 @@ class Steer(Gentle):
         if self._sidestep is None:
             return None
         guide = self._sidestep.guide(pose, speed_of(self._granted()), now)
-        return guide and scaled(guide, room.share(guide))
+        return guide and room.slowed(guide)
 
     def _granted(self) -> Triple:
         """The twist whose speed and direction the steering may use."""

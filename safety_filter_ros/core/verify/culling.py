@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.core.verify.geometry import Geometry, drift
+from safety_filter_ros.core.verify.geometry import Geometry, Point, drift
 from safety_filter_ros.core.verify.path import LENGTH, LEVER, STRAY, TURN, X, Y, seen_from
 from safety_filter_ros.support.jit import inlined
 
@@ -53,6 +53,17 @@ def next_near(bounds: Bounds, path: np.ndarray, row: int, x: float, y: float, ke
             break
         row += max(int(spare * bounds.steps_a_metre), 1)
     return row
+
+
+@inlined
+def may_meet(
+    bounds: Bounds, path: np.ndarray, row: int, end: Point, keep: float, own_way: float
+) -> bool:
+    """Whether a point that moves `own_way` to `end` in this step may come within `keep`."""
+    near = bounds.sweep + keep + own_way
+    # `step_distance` gives away a sagitta, which grows with the distance.
+    near += (near + 4 * own_way) * path[row, TURN]
+    return (end[0] - path[row, X]) ** 2 + (end[1] - path[row, Y]) ** 2 <= near * near
 
 
 @inlined

@@ -18,7 +18,7 @@ from safety_filter_ros.core.verify.corners import (
     sides_of,
     timeline_with,
 )
-from safety_filter_ros.core.verify.culling import bounds_of, is_far, next_near, sweep_of
+from safety_filter_ros.core.verify.culling import bounds_of, is_far, may_meet, next_near, sweep_of
 from safety_filter_ros.core.verify.geometry import Geometry, drift, step_distance
 from safety_filter_ros.core.verify.path import AT_REST, LENGTH, LEVER, PACE, TURN, X, Y, trace
 from safety_filter_ros.models.arithmetic import Triple
@@ -89,14 +89,19 @@ def _check_path(path: np.ndarray, dt: float, geometry: Geometry, floor: float) -
 
     family = geometry.bases.family
     early = (family.latest - family.earliest) / 2  # the discs' time 0 is the mean latency
-    for row in range(1, len(path)):
-        begin, finish = (row - 1) * dt - early, row * dt - early
-        moves = path[row - 1, PACE] + path[row, PACE] > AT_REST
-        for disc in range(len(geometry.moving) if moves else 0):
-            x, y, keep, vx, vy, growth = geometry.moving[disc]
+    for disc in range(len(geometry.moving)):
+        x, y, keep, vx, vy, growth = geometry.moving[disc]
+        own_way = math.sqrt(vx * vx + vy * vy) * dt
+        for row in range(1, len(path)):
+            begin, finish = (row - 1) * dt - early, row * dt - early
             start, end = (x + vx * begin, y + vy * begin), (x + vx * finish, y + vy * finish)
-            room = step_distance(geometry, path, row, start, end) - keep - growth * max(finish, 0)
-            worst = min(worst, room - drift(geometry.turn_error, path[row, LEVER]))
+            needed = keep + growth * max(finish, 0)
+            moves = path[row - 1, PACE] + path[row, PACE] > AT_REST
+            if moves and may_meet(bounds, path, row, end, needed, own_way):
+                room = step_distance(geometry, path, row, start, end) - needed
+                worst = min(worst, room - drift(geometry.turn_error, path[row, LEVER]))
+        if worst < floor:
+            break
     return worst, -1
 
 

@@ -13,6 +13,8 @@ GAP = KEEP + 1  # a point's present distance from the body
 THINNING = 0.012  # m; a point this near to the one before adds nothing
 FINEST = 0.004  # m, the least stride along an arc
 GRAZE = 0.003  # m by which a point that is already too near may come nearer still
+STRAIGHT = 1e-6  # rad/s
+PASSES = 16  # a sparse first pass finds an early hit, which rules out most other points
 
 
 @compiled
@@ -25,13 +27,13 @@ def nearby(
     for disc in range(len(discs)):
         dx, dy = discs[disc, X] - pose[0], discs[disc, Y] - pose[1]
         keep = discs[disc, RADIUS] + discs[disc, PAD] + margin
-        apart = math.sqrt(dx * dx + dy * dy) - keep - body.outer_radius
-        if apart > reach:
+        if dx * dx + dy * dy > (reach + keep + body.outer_radius) ** 2:
             continue
         x, y = cos * dx + sin * dy, cos * dy - sin * dx
         if count and abs(x - near[count - 1, X]) + abs(y - near[count - 1, Y]) < THINNING:
             continue
-        near[count] = x, y, keep, point_distance(body.vertices, body.radius, x, y)
+        near[count, X], near[count, Y], near[count, KEEP] = x, y, keep
+        near[count, GAP] = point_distance(body.vertices, body.radius, x, y)
         count += 1
     return near[:count]
 
@@ -43,28 +45,37 @@ def free_time(
     """The seconds, up to `longest`, for which `twist` keeps `spare` metres beyond each distance."""
     forward, sideways, turn = twist
     speed = math.hypot(forward, sideways)
-    for disc in range(len(discs)):
-        x, y = discs[disc, X], discs[disc, Y]
-        keep = min(discs[disc, KEEP] + spare, discs[disc, GAP] - GRAZE)
-        # Seen from the robot, the point goes round a circle at a steady speed.
-        closing = math.hypot(forward - turn * y, sideways + turn * x) if body.arm else speed
-        if closing < 1e-9:
-            continue
-        time = max(math.sqrt(x * x + y * y) - body.outer_radius - keep, 0.0) / max(speed, 1e-9)
-        while time < longest:
-            ahead, aside = _seen_after(x, y, twist, time)
-            gap = point_distance(body.vertices, body.radius, ahead, aside) - keep
-            if gap < 0:
-                longest = max(time + gap / closing, 0.0)
-            time += max(gap, FINEST) / closing
+    # Seen from the robot, a point goes round the centre of the turn at a steady speed.
+    turn = math.copysign(max(abs(turn), STRAIGHT), turn)
+    centre_x, centre_y = -sideways / turn, forward / turn
+    inner, outer = _swept_ring(body, centre_x, centre_y)
+    for offset in range(PASSES):
+        for disc in range(offset, len(discs), PASSES):
+            x, y = discs[disc, X], discs[disc, Y]
+            keep = min(discs[disc, KEEP] + spare, discs[disc, GAP] - GRAZE)
+            dx, dy = x - centre_x, y - centre_y
+            radius = math.sqrt(dx * dx + dy * dy)
+            closing = radius * abs(turn) if body.arm else speed
+            if not inner - keep <= radius <= outer + keep or closing < 1e-9:
+                continue
+            time = (math.sqrt(x * x + y * y) - body.outer_radius - keep) / max(speed, 1e-9)
+            time = max(time, 0.0)
+            while time < longest:
+                cos, sin = math.cos(turn * time), math.sin(turn * time)
+                ahead, aside = cos * dx + sin * dy + centre_x, cos * dy - sin * dx + centre_y
+                gap = point_distance(body.vertices, body.radius, ahead, aside) - keep
+                if gap < 0:
+                    longest = max(time + gap / closing, 0.0)
+                time += max(gap, FINEST) / closing
     return longest
 
 
 @inlined
-def _seen_after(x: float, y: float, twist: Triple, time: float) -> tuple[float, float]:
-    forward, sideways, turn = twist
-    if abs(turn) < 1e-6:
-        return x - forward * time, y - sideways * time
-    cos, sin = math.cos(turn * time), math.sin(turn * time)
-    dx, dy = x + sideways / turn, y - forward / turn
-    return cos * dx + sin * dy - sideways / turn, cos * dy - sin * dx + forward / turn
+def _swept_ring(body: Outline, x: float, y: float) -> tuple[float, float]:
+    """The radii between which the body stays as it turns about (x, y)."""
+    outer = math.sqrt(x * x + y * y) + body.radius if len(body.vertices) == 0 else 0.0
+    for corner in range(len(body.vertices)):
+        dx, dy = body.vertices[corner, X] - x, body.vertices[corner, Y] - y
+        outer = max(outer, math.sqrt(dx * dx + dy * dy))
+    inner = point_distance(body.vertices, body.radius, x, y)
+    return inner if inner > 0 else -math.inf, outer

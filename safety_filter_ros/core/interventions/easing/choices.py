@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from safety_filter_ros.core.interventions.easing.room import Room
+from safety_filter_ros.core.interventions.easing.room import Room, scaled
+from safety_filter_ros.core.interventions.guidance.arc_tree import dead_ends
 from safety_filter_ros.core.robot_problem import RobotProblem
-from safety_filter_ros.models.arithmetic import Triple, arc
+from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import REST
 
 TURN_CHANGES = (0.0, -0.4, 0.4, -1.0, 1.0)  # rad/s
 SPEED_SHARES = (1.0, 0.4, 0.0)
 LOCKS = [share * abs(share) for share in np.linspace(-1.0, 1.0, 21).tolist()]
-COMMITTED = 0.5  # s for which a car is taken to keep to its arc
-WAY_ON = 2.0  # turning radii that must then be free on some arc
+WAY_ON = 1.0  # the weight of a car's way on, against its likeness to the guide
+CORNERED = 0.3  # turning radii by which full lock must get further, to be worth steering for
+UNDERSTEER = 0.5  # the share of a turn that a braking car may be left with
 ROLLING = 1.0  # m/s; a faster car is steered even where no way round is known
 
 
@@ -29,22 +31,46 @@ def roomiest(problem: RobotProblem, room: Room, guide: Triple, own_turn: bool) -
         for rate in (*turns, 0.0)
         for share in SPEED_SHARES
     }
-    return room.ranked(guide, options, before)[0]
+    return min(map(room.slowed, options), key=lambda twist: _unlike(twist, guide, before))
+
+
+def corners_a_car(problem: RobotProblem, command: Triple) -> bool:
+    """Whether `command` would use up a rolling car's last way on."""
+    if problem.robot.turns_on_the_spot or min(command[0], problem.velocity[0]) <= ROLLING:
+        return False
+    turn = command[0] * problem.real.bases.family.max_curvature
+    own, *others = dead_ends(
+        problem, np.array([command, (command[0], 0.0, -turn), (command[0], 0.0, turn)])
+    )
+    return bool(own > min(others) + CORNERED)
 
 
 def _of_a_car(problem: RobotProblem, room: Room, guide: Triple) -> Triple:
     """A car cannot turn its way out of a corner later, so it must not drive into one."""
-    sharpest, forward = problem.real.bases.family.max_curvature, guide[0]
-    arcs = [problem.robot.bound((forward, 0.0, forward * sharpest * lock)) for lock in LOCKS]
-    ranked = room.ranked(guide, {guide, *arcs}, problem.real.previous or REST)
-    sign, needed = float(np.sign(forward)), WAY_ON / sharpest
-    onward = [(sign, 0.0, sharpest * lock) for lock in (0.0, -0.9, 0.9, -0.45, 0.45)]
-    best, longest = ranked[0], 0.0
-    for twist in filter(lambda twist: twist[0], ranked):
-        seconds = min(max(COMMITTED, 0.3 / abs(twist[0])), 1.0 / max(abs(twist[2]), 1e-9))
-        free = room.free_after(arc(twist[0] * seconds, 0.0, twist[2] * seconds), onward, needed)
-        if free > longest + 0.1:
-            best, longest = twist, free
-        if free >= needed:
-            return twist
-    return best
+    robot, before, forward = problem.robot, problem.real.previous or REST, guide[0]
+    if not forward:
+        return guide
+    sharpest = problem.real.bases.family.max_curvature
+    arcs = [guide]
+    for lock in LOCKS:  # at speed the turn rate has its limit, so a sharp arc is a slower one
+        turn = forward * sharpest * lock
+        arcs.append(
+            scaled((forward, 0.0, turn), min(robot.max_turn_rate / max(abs(turn), 1e-9), 1.0))
+        )
+    twists = [room.slowed(twist) for twist in arcs]
+    costs = np.array([_unlike(twist, guide, before) for twist in twists]) / forward**2
+    costs += WAY_ON * dead_ends(problem, np.array(arcs))
+    best = twists[int(costs.argmin())]
+    if abs(best[0]) <= ROLLING:
+        return best
+    # Braking may straighten the wheels, so a bend needs room on its outside too.
+    share = room.share((best[0], 0.0, best[2] * UNDERSTEER))
+    return scaled(best, max(share, ROLLING / abs(best[0])))
+
+
+def _unlike(twist: Triple, guide: Triple, before: Triple) -> float:
+    return _apart(twist, guide) + 0.3 * _apart(twist, before)
+
+
+def _apart(a: Triple, b: Triple) -> float:
+    return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + 0.1 * (a[2] - b[2]) ** 2

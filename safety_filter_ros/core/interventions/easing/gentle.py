@@ -27,7 +27,7 @@ class Gentle(Intervention[RobotProblem]):
         if not problem.real.gentle_braking or command == REST:
             return None
         room = Room(problem, speed_of(command), self.swerves)
-        if (share := room.share(command)) < 1.0:
+        if (share := room.share(command)) < 1.0 or self.misleads(problem, command):
             target = self.ease(problem, room, command, share)
             return Shaped(self.towards(problem, room, target), "intervene", EASING)
         before, last = problem.real.previous or REST, self._overridden
@@ -36,6 +36,10 @@ class Gentle(Intervention[RobotProblem]):
         if command[0] * last[0] + command[1] * last[1] < 0:  # the driver backs off
             return None
         return Shaped(self.towards(problem, room, command), "intervene", "handing control back")
+
+    def misleads(self, problem: RobotProblem, command: Triple) -> bool:
+        """Whether to ease a command that has room to stop."""
+        return False
 
     def ease(self, problem: RobotProblem, room: Room, command: Triple, share: float) -> Triple:
         """What to head for, when only `share` of the command has room."""

@@ -1,9 +1,9 @@
 """How much of a twist leaves room for a gentle stop, and how a command changes without a jolt."""
 
 import math
-from collections.abc import Iterable
 
 from safety_filter_ros.core.interventions.easing.arcs import free_time, nearby
+from safety_filter_ros.core.interventions.easing.stopping import GentleStop, share_of
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import placed
@@ -12,10 +12,6 @@ from safety_filter_ros.obstacles.columns import XY
 SETTLING = 0.25  # s; with the base's own lag, the time constant of the last approach
 GENTLE = 1.5  # m/s^2; up to 1.5 m/s, harder braking is not gentle however good the brakes
 LONGEST_WARNING = 0.75  # m by which a gentle stop is longer than a hard one, at most
-# Metres to spare beyond the margin, and the speed at which the robot may pass with less.
-SQUEEZES = ((0.09, 1.0), (0.04, 0.35))
-NUDGE = 0.15  # m/s; a slower command may use up the room to turn
-STILL = 0.015  # m/s; any less would only let range noise inch the robot on
 SMOOTHING = 0.12  # s
 SPEEDING_UP, SLOWING, TURNING = 1.2, 2.0, 4.0  # m/s^2 and rad/s^2, while the filter has control
 ARRIVING = 0.1  # the least share of those rates
@@ -38,63 +34,30 @@ class Room:
             problem.real.gentle_braking,
             problem.real.bases.family,
         )
-        self._body, spins = robot.footprint, robot.turns_on_the_spot
+        self._body, spins = robot.footprint.shape, robot.turns_on_the_spot
         decel = min(gentle * family.max_decel, max(GENTLE, top_speed))
-        self._decel = max(
-            decel, top_speed**2 / (top_speed**2 / family.max_decel + 2 * LONGEST_WARNING)
+        decel = max(decel, top_speed**2 / (top_speed**2 / family.max_decel + 2 * LONGEST_WARNING))
+        turn_decel = gentle * family.max_turn_accel if spins else math.inf
+        reaction = SETTLING + problem.real.trailing
+        self._stop = GentleStop(
+            decel, turn_decel, reaction, to_turn and spins and self._body.arm > 0
         )
-        self._turn_decel = gentle * family.max_turn_accel if spins else math.inf
-        self._reaction = SETTLING + problem.real.trailing
-        self._to_turn = to_turn and spins and self._body.arm > 0
-        reach = top_speed * (self._reaction + top_speed / self._decel) + self._body.arm + 0.3
-        reach += 0.0 if spins else 2 / family.max_curvature
+        reach = top_speed * (reaction + top_speed / decel) + self._body.arm + 0.3
         discs, margin = problem.obstacles.discs, problem.planner.margin
-        self._discs = nearby(self._body.shape, problem.pose, discs, margin, reach)
+        self._discs = nearby(self._body, problem.pose, discs, margin, reach)
 
     def share(self, twist: Triple) -> float:
         """The largest share of `twist` that has room."""
-        pace, share = speed_of(twist) + self._body.arm * abs(twist[2]), 1.0
-        if pace < 1e-9:
-            return share
-        for spare, squeezing in SQUEEZES:
-            if squeezing < pace * share:
-                if (roomy := self._stoppable(twist, pace, spare)) == 1.0:
-                    return share
-                share = min(share, max(roomy, squeezing / pace))
-        share = min(share, self._stoppable(twist, pace, 0.0))
-        return share if share == 1.0 or share * pace > STILL else 0.0
+        return share_of(self._body, self._discs, self._stop, twist)
 
-    def ranked(self, target: Triple, options: Iterable[Triple], before: Triple) -> list[Triple]:
-        """`options`, each slowed as it needs, those most like `target` first."""
-        eased = [scaled(option, self.share(option)) for option in options]
-        return sorted(eased, key=lambda twist: _apart(twist, target) + 0.3 * _apart(twist, before))
+    def slowed(self, twist: Triple) -> Triple:
+        return scaled(twist, self.share(twist))
 
-    def free_after(self, step: Triple, twists: Iterable[Triple], longest: float) -> float:
-        """After a `step` in its own frame, the longest time for which one of `twists` is free."""
-        discs, best = self._discs.copy(), 0.0
-        discs[:, XY] = placed(discs[:, XY] - step[:2], (0.0, 0.0, -step[2]))
-        for twist in twists:
-            if best < longest:
-                best = max(best, free_time(self._body.shape, discs, 0.0, twist, longest))
-        return best
-
-    def _stoppable(self, twist: Triple, pace: float, spare: float) -> float:
-        stopping = max(speed_of(twist) / self._decel, abs(twist[2]) / self._turn_decel, 1e-9)
-        standoff = self._standoff(twist) * speed_of(twist) / pace**2
-        needed = self._reaction + stopping / 2 + standoff
-        free = free_time(self._body.shape, self._discs, spare, twist, needed)
-        if free >= needed:
-            return 1.0
-        # A share k of the twist uses up k x reaction + k^2 x stopping / 2 of its free seconds.
-        root = math.sqrt(self._reaction**2 + 2 * stopping * max(free - standoff, 0.0))
-        return (root - self._reaction) / stopping
-
-    def _standoff(self, twist: Triple) -> float:
-        """A polygon that stops this much sooner can still turn on the spot."""
-        if not self._to_turn or (speed := speed_of(twist)) <= NUDGE:
-            return 0.0
-        front = float((self._body.vertices @ (twist[0] / speed, twist[1] / speed)).max())
-        return self._body.arm - front + 0.02
+    def free_after(self, turn: float, twist: Triple, longest: float) -> float:
+        """For how long `twist` is free, after a `turn` on the spot."""
+        discs = self._discs.copy()
+        discs[:, XY] = placed(discs[:, XY], (0.0, 0.0, -turn))
+        return free_time(self._body, discs, 0.0, twist, longest)
 
 
 def smoothed(before: Triple, target: Triple, dt: float, max_decel: float) -> Triple:
@@ -113,7 +76,3 @@ def is_no_jump(before: Triple, command: Triple, dt: float) -> bool:
     slower = all(abs(new) <= abs(old) for new, old in zip(command, before, strict=True))
     near = math.dist(before[:2], command[:2]) <= 2 * SPEEDING_UP * dt
     return slower or (near and abs(command[2] - before[2]) <= TURNING * dt)
-
-
-def _apart(a: Triple, b: Triple) -> float:
-    return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + 0.1 * (a[2] - b[2]) ** 2

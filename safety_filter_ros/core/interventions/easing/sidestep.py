@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safety_filter_ros.core.interventions.easing.room import NUDGE, Room
+from safety_filter_ros.core.interventions.easing.room import Room
+from safety_filter_ros.core.interventions.easing.stopping import NUDGE
 from safety_filter_ros.models.arithmetic import Triple, clip
-from safety_filter_ros.models.robot import REST
 
 LENGTH = 0.25  # m
 SPEED, TURN_RATE = NUDGE, 0.8  # m/s, rad/s
@@ -28,13 +28,13 @@ class Sidestep:
     ) -> "Sidestep | None":
         """The heading nearest to `error` away that the robot can turn to and then drive on."""
         right, left = (
-            max(room.free_after(REST, [(0.0, 0.0, side)], math.pi) - ALIGNED, 0.0)
+            max(room.free_after(0.0, (0.0, 0.0, side), math.pi) - ALIGNED, 0.0)
             for side in (-1.0, 1.0)
         )
         turns = np.r_[0.0, np.linspace(-right, left, int((left + right) / 0.15) + 2)].tolist()
 
         def way(turn: float) -> float:
-            return room.free_after((0.0, 0.0, turn), [(direction, 0.0, 0.0)], LENGTH)
+            return room.free_after(turn, (direction, 0.0, 0.0), LENGTH)
 
         turn = min(turns, key=lambda turn: abs(turn - error) - 20 * way(turn))
         if way(turn) < 0.02:
