@@ -4,7 +4,6 @@ import math
 import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from safety_filter_ros.core.interventions.steer import Steer
 from safety_filter_ros.core.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
 from safety_filter_ros.core.problem import Problem
 from safety_filter_ros.core.robot_problem import RobotPlanner
+from safety_filter_ros.core.sampling.backends import Backend, Task
 from safety_filter_ros.core.sampling.devices import choose_backend, wanted_device
 from safety_filter_ros.core.sampling.samplers import SVMPC, Sampler
 from safety_filter_ros.core.sampling.search import Draws, Search
@@ -33,6 +33,7 @@ from safety_filter_ros.support.checks import count, number
 
 SPARE_HORIZON = 1.3  # times the stopping time, which leaves room to swerve before braking
 SAMPLER_STEP = 0.1  # s
+DRAWS_AT_ONCE = 8192
 PASSED, LIMITED = ("pass", ""), ("limited", "the command exceeds the limits")
 KINDS: dict[str, Any] = {"steer": Steer, "brake": Brake, "detour": Detour, "backup": Backup}
 
@@ -98,9 +99,9 @@ class SafetyFilter:
         decay = 0.0 if cbf_rate is None else 1 - number("cbf_rate", cbf_rate, below=1)
         width = len(model.command_slots if isinstance(model, Robot) else model.control_min)
         dimension = min(sampler.knots or self.horizon, self.horizon) * width
-        search_on = partial(Search, sampler, self.samples, dimension, seed=self._seed)
 
         self.problem: Callable[..., Any]  # of one tick, from its state
+        self._search: Backend | Search
         if isinstance(model, Robot):
             push = float(model.backup_may_speed_up and KINDS[self.intervention].may_speed_up)
             # A polygon costs a look-up for each of its circles. The verifier skips no step.
@@ -108,11 +109,12 @@ class SafetyFilter:
             stride = max(round(SAMPLER_STEP / model.dt), 1) if sparse else 1
             turns = turn_error, model.footprint.arm
             spec = BackupSpec(self.horizon, width, effort, push, stride, *turns)
-            backend = choose_backend(model, spec, decay, search_on, device, compiled)
-            self.problem, self._search = RobotPlanner(model, backend, margin), backend.search
+            task = Task(model.law, spec, decay, sampler, self.samples, dimension)
+            self._search = choose_backend(model, task, device, compiled)
+            self.problem = RobotPlanner(model, self._search, margin)
             self.backup = np.empty((0, 3))
         else:
-            self._search = search_on(wanted_device(device))
+            self._search = Search(sampler, self.samples, dimension, wanted_device(device))
             self.problem = SystemPlanner(model, self.horizon, decay, margin, self._search)
             self.backup = np.empty((0, width))
         self.device: torch.device = self._search.device
@@ -160,22 +162,20 @@ class SafetyFilter:
         self._usual.applied(problem, bounded, choice, how)
         controls = problem.controls(choice.plan)
         outcome = controls[0], choice.status, choice.reason, controls[1:], problem.clearance
-        return self._with_samples(Decision(*outcome))
+        return Decision(*outcome, **self._of_samples())
 
     def sampled(self, decision: Decision) -> Decision:
         """The latest decision, with the samples that it was in too much of a hurry for."""
         self._draws()
-        return self._with_samples(decision)
+        return replace(decision, **self._of_samples())
 
     def safe_rate(self, draws: int) -> float:
         """The safe share of fresh draws from the latest step's sampling distribution."""
         if (tick := self._latest) is None or tick.draws is None:
             raise InputError("safe_rate needs a step that sampled")
         draws = count("draws", draws, 1, 10**9)
-        samples = self._search.promising(
-            tick.problem.costs(tick.command), tick.draws.mixture, draws
-        )
-        return tick.problem.count_verified(tick.command, samples) / draws
+        parts = (min(DRAWS_AT_ONCE, draws - done) for done in range(0, draws, DRAWS_AT_ONCE))
+        return sum(tick.problem.count_safe(tick.command, tick.draws, n) for n in parts) / draws
 
     def _backed_up(self, problem: Problem, command: Any, hurry: bool) -> np.ndarray | None:
         """`command` and then a verified way to rest, if one is found."""
@@ -200,21 +200,22 @@ class SafetyFilter:
             tick.draws = tick.problem.draw(tick.command)
         return None if tick is None else tick.draws
 
-    def _with_samples(self, decision: Decision) -> Decision:
+    def _of_samples(self) -> dict[str, Any]:
+        """The fields of the latest decision that its samples fill in."""
         if (tick := self._latest) is None or (draws := tick.draws) is None:
-            return decision
+            return {}
         problem, command, (plan, status, reason) = tick.problem, tick.command, self._choice
         # Before an override the verifier has turned down every draw that looked safe.
         refused = reason.startswith(NO_BACKUP) or status == "emergency"
-        safe = (draws.costs < 0) & (not refused)
 
         def rollouts(limit: int | None) -> Rollouts:
-            samples, particles = draws.samples[:limit], draws.particles
+            samples, particles = draws.samples[:limit].copy(), draws.particles
             paths = problem.paths(command, samples), problem.paths(command, particles)
-            return Rollouts(paths[0], safe[:limit], paths[1], problem.path(plan))
+            safe = (draws.costs[:limit] < 0) & (not refused)
+            return Rollouts(paths[0], safe, paths[1], problem.path(plan))
 
-        found, epsilon = int(np.count_nonzero(safe)), 1.0 if tick.shaped else self._epsilon
-        return replace(decision, safe_samples=found, epsilon=epsilon, _rollouts=rollouts)
+        found, epsilon = 0 if refused else draws.safe, 1.0 if tick.shaped else self._epsilon
+        return {"safe_samples": found, "epsilon": epsilon, "_rollouts": rollouts}
 
 
 def _intervention(model: Robot | System, name: str | None) -> str:

@@ -7,7 +7,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from safety_filter_ros.core.sampling.samplers import Costs
 from safety_filter_ros.core.sampling.search import Draws
 
 
@@ -16,9 +15,6 @@ class Problem(Protocol):
 
     def bound(self, nominal: Any) -> tuple[Any, bool]:
         """The nominal control as a command within the limits, and whether that changed it."""
-
-    def costs(self, first: Any) -> Costs:
-        """The cost of manoeuvres that follow `first`."""
 
     def draw(self, first: Any) -> Draws: ...
 
@@ -34,8 +30,8 @@ class Problem(Protocol):
     def braking_after(self, first: Any) -> np.ndarray | None:
         """`first` and then plain braking, if that is verified."""
 
-    def count_verified(self, first: Any, samples: np.ndarray) -> int:
-        """How many of `samples`, which all cost less than zero, the verifier accepts."""
+    def count_safe(self, first: Any, draws: Draws, count: int) -> int:
+        """How many of `count` more draws like these cost less than zero and are verified."""
 
     def resumed(self, backup: np.ndarray) -> np.ndarray | None:
         """The backup, if it is still verified from here."""

@@ -9,10 +9,9 @@ import numpy as np
 
 from safety_filter_ros.core.interventions import rescue
 from safety_filter_ros.core.real_base import IDEAL, RealBase
-from safety_filter_ros.core.sampling import kernel
-from safety_filter_ros.core.sampling.backends import TorchBackend
+from safety_filter_ros.core.sampling.backends import Backend
 from safety_filter_ros.core.sampling.field import LEVEL_CAP, CostMap, CostMapper
-from safety_filter_ros.core.sampling.samplers import Costs
+from safety_filter_ros.core.sampling.kernels.rollout import LEVEL_SCALE, Start, start_after
 from safety_filter_ros.core.sampling.search import Draws
 from safety_filter_ros.core.verify import plans, verifier
 from safety_filter_ros.core.verify.margins import surroundings
@@ -53,9 +52,9 @@ def swerves(width: int) -> np.ndarray:
 class RobotPlanner:
     """All that stays the same from tick to tick."""
 
-    def __init__(self, robot: Robot, backend: TorchBackend, margin: float) -> None:
+    def __init__(self, robot: Robot, backend: Backend, margin: float) -> None:
         self.robot, self.backend, self.margin = robot, backend, margin
-        self.spec, self.decay = backend.spec, backend.decay
+        self.spec, self.decay = backend.task.spec, backend.task.decay
         self.mapper = CostMapper(robot.footprint.probes)
         width, steers = self.spec.width, (0.0, -1.0, 1.0, -0.5, 0.5)
         self.braking_arcs = arcs(width, (-1.0,), steers)
@@ -93,7 +92,7 @@ class RobotProblem:
             footprint, pose, obstacles, *limits, REST if real.exact else real.bases.pose
         )
         geometry, self.clearance, self._tolerance = around
-        self.geometry = geometry._replace(bases=real.bases)
+        self.geometry = geometry if real is IDEAL else geometry._replace(bases=real.bases)
 
     @cached_property
     def ignoring_unseen(self) -> "RobotProblem":
@@ -109,25 +108,23 @@ class RobotProblem:
         bounded = self.robot.bound(command)
         return (command, False) if bounded == command else (bounded, True)
 
-    def costs(self, first: Triple) -> Costs:
-        return self.planner.backend.costs(self._start(first), self._cost_map)
-
     def draw(self, first: Triple) -> Draws:
         return self.planner.backend.draw(self._start(first), self._cost_map)
 
     def best_verified(self, first: Triple, draws: Draws) -> np.ndarray | None:
         costs, commands = draws.costs, np.array([first])
-        best = int(costs.argmin())
-        doubt = 0.0 if self.planner.decay else 2 * PROBE_ERROR * kernel.LEVEL_SCALE
-        if not costs[best] < doubt:
+        doubt = 0.0 if self.planner.decay else 2 * PROBE_ERROR * LEVEL_SCALE
+        if not draws.least_cost < doubt:
             return None
-        plan = self._first_verified(commands, draws.samples[best : best + 1])
+        plan = self._first_verified(commands, draws.cheapest)
         if plan is None:
-            count = min((costs < 0).sum() + NEAR_MISSES, (costs < doubt).sum())
-            plan = self._first_verified(commands, draws.samples[costs.argsort()[:count]])
+            count = min(draws.safe + NEAR_MISSES, (costs < doubt).sum())
+            plan = self._first_verified(commands, draws.samples[costs.argsort()[:count]].copy())
         return plan
 
-    def count_verified(self, first: Triple, samples: np.ndarray) -> int:
+    def count_safe(self, first: Triple, draws: Draws, count: int) -> int:
+        backend, start = self.planner.backend, self._start(first)
+        samples = backend.promising(start, self._cost_map, draws.mixture, count).copy()
         return plans.count_verified(
             self.law, self.spec, self.motion, first, samples, self.geometry, VERIFIED
         )
@@ -150,9 +147,7 @@ class RobotProblem:
         scored = manoeuvres if manoeuvres.size else self.planner.braking_arcs[:1]
         for first in commands:
             start = self._start(tuple(first.tolist()))
-            costs = kernel.rollout_costs(
-                self.law, self.spec, start, scored, self._cost_map, self.planner.decay
-            )
+            costs = self.planner.backend.costs(start, self._cost_map, scored)
             plan = self._first_verified(first[None], manoeuvres[costs < 0])
             if plan is not None:
                 return plan
@@ -208,8 +203,8 @@ class RobotProblem:
             self.geometry, travel + speed * self.real.trailing + self.robot.footprint.outer_radius
         )
 
-    def _start(self, first: Triple) -> np.ndarray:
-        return kernel.start_row(
+    def _start(self, first: Triple) -> Start:
+        return start_after(
             self.law, self.motion, first, self.real.coasted(self.robot, self.velocity, first)
         )
 

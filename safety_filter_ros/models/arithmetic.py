@@ -6,13 +6,14 @@ import torch
 from torch import Tensor
 
 from safety_filter_ros.support.jit import compiles_as, inlined
+from safety_filter_ros.support.lanes import select
 
-Value = Any  # a float, or a tensor with one entry a sample
+Value = Any  # a float; or a tensor or compiled lanes, with one entry a sample
 Triple = tuple[Value, Value, Value]
 TINY = 1e-12
 
 
-@compiles_as(lambda a, b: a if a < b else b)
+@compiles_as(lambda a, b: a if a < b else b, on_lanes=lambda a, b: min(a, b))
 def least(a: Value, b: Value) -> Value:
     if type(a) is type(b) is float:  # asking whether it is a tensor takes longer than the rest
         return b if b < a else a
@@ -21,7 +22,7 @@ def least(a: Value, b: Value) -> Value:
     return b.clamp_max(a) if isinstance(b, Tensor) else min(a, b)
 
 
-@compiles_as(lambda a, b: a if a > b else b)
+@compiles_as(lambda a, b: a if a > b else b, on_lanes=lambda a, b: max(a, b))
 def most(a: Value, b: Value) -> Value:
     if type(a) is type(b) is float:
         return b if b > a else a
@@ -30,7 +31,10 @@ def most(a: Value, b: Value) -> Value:
     return b.clamp_min(a) if isinstance(b, Tensor) else max(a, b)
 
 
-@compiles_as(lambda condition, yes, no: yes if condition else no)
+@compiles_as(
+    lambda condition, yes, no: yes if condition else no,
+    on_lanes=lambda condition, yes, no: select(condition, yes, no),
+)
 def where(condition: Value, yes: Value, no: Value) -> Value:
     if type(condition) is not bool and isinstance(condition, Tensor):
         return torch.where(condition, yes, no)

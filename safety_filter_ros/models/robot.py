@@ -110,21 +110,21 @@ class Robot(ABC):
         return self.join_state(compose(pose, self.law.travel(before, after)), after)
 
     def split_state(self, state: Any) -> tuple[Triple, Triple]:
-        x, y, yaw, *rest = checks.vector("state", state, 3 + len(self.motion_slots)).tolist()
+        x, y, yaw, *rest = checks.floats("state", state, 3 + len(self.motion_slots))
         return (x, y, yaw), _spread(rest, self.motion_slots)
 
     def join_state(self, pose: Triple, motion: Triple) -> np.ndarray:
         return np.array([*pose, *(motion[slot] for slot in self.motion_slots)])
 
     def command_of(self, control: Any) -> Triple:
-        values = checks.vector("control", control, len(self.command_slots)).tolist()
+        values = checks.floats("control", control, len(self.command_slots))
         return _spread(values, self.command_slots)
 
 
 def _spread(values: list[float], slots: tuple[int, ...]) -> Triple:
     result = [0.0, 0.0, 0.0]
-    for slot, value in zip(slots, values, strict=True):
-        result[slot] = value
+    for index in range(len(slots)):
+        result[slots[index]] = values[index]
     return result[0], result[1], result[2]
 
 

@@ -46,6 +46,18 @@ def vector(name: str, value: Any, size: int) -> np.ndarray:
     return result
 
 
+def floats(name: str, value: Any, size: int) -> list[float]:
+    """`vector` as a list. Plain floats skip numpy, whose cold calls cost a tenth of a tick."""
+    items = value.tolist() if type(value) is np.ndarray else value
+    if type(items) in (list, tuple) and len(items) == size:
+        for item in items:
+            if type(item) is not float or not math.isfinite(item):
+                break
+        else:
+            return list(items)
+    return vector(name, value, size).tolist()
+
+
 def pairs(name: str, value: Any) -> np.ndarray:
     result = array(name, value)
     if result.size == 0 or result.shape == (2,):

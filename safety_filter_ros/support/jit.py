@@ -13,6 +13,8 @@ try:
     import numba
     from numba import extending
     from numba.core import event
+
+    from safety_filter_ros.support import lane_types
 except ImportError as error:
     _absent = isinstance(error, ModuleNotFoundError) and error.name == "numba"
     AVAILABLE, WHY_NOT = False, "is not installed" if _absent else f"cannot be imported ({error})"
@@ -21,11 +23,15 @@ except Exception as error:
     raise ImportError(f"Numba fails on import: {error!r}{_fix}", name="numba") from error
 else:
     AVAILABLE, WHY_NOT = True, ""
+    lane_types.register(extending)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _INLINE: Any = {"forceinline": True, "error_model": "numpy"}
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from safety_filter_ros\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^ *from safety_filter_ros\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+Lesson = Callable[[Any], object]  # registers something with one of Numba's `extending` modules
+_lessons: list[Lesson] = []
+_targets: list[Any] = [extending] if AVAILABLE else []
 
 
 def cache_folder() -> str:
@@ -89,20 +95,31 @@ def vectorised(function: Function) -> Function:
     return _compile(function, fastmath=True)
 
 
+def pinned(function: Any, *examples: Any) -> Callable[..., Any]:
+    """A compiled `function` for arguments of exactly these types and layouts, taken on trust.
+
+    Working out the types of named tuples on each call takes tens of microseconds in a cold cache.
+    """
+    return function.compile(tuple(map(numba.typeof, examples)))
+
+
 def inlined(function: Function) -> Function:
     """Leave `function` plain Python, and let compiled code inline it."""
-    if AVAILABLE:
-        extending.register_jitable(**_INLINE)(function)
-    return function
+    return compiles_as(function)(function)
 
 
-def compiles_as(scalar: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Have compiled code run `scalar` in place of the decorated function."""
+def compiles_as(
+    scalar: Callable[..., Any], on_lanes: Callable[..., Any] | None = None
+) -> Callable[[Function], Function]:
+    """Have compiled code run `scalar` in place of the decorated function, or else `on_lanes`."""
+
+    def choose(*kinds: Any, **_: Any) -> Callable[..., Any]:
+        lanes = any(isinstance(kind, lane_types.Lanes) for kind in kinds)
+        return on_lanes if on_lanes and lanes else scalar
 
     def register(function: Function) -> Function:
-        if AVAILABLE:
-            choose = wraps(function)(lambda *_: scalar)
-            extending.overload(function, strict=False, jit_options=_INLINE)(choose)
+        typer = wraps(function)(choose)
+        _teach(lambda target: target.overload(function, strict=False, jit_options=_INLINE)(typer))
         return function
 
     return register
@@ -110,9 +127,24 @@ def compiles_as(scalar: Callable[..., Any]) -> Callable[[Function], Function]:
 
 def inline_method(method: Callable[..., Any]) -> None:
     """Let compiled code call a method like this one on any named tuple that defines it."""
-    if AVAILABLE:
-        name = method.__name__
-        choose = wraps(method)(lambda self, *_: getattr(self.instance_class, name, None))
-        named_tuple = numba.types.BaseNamedTuple
-        options: dict[str, Any] = {"strict": False, "jit_options": _INLINE}
-        extending.overload_method(named_tuple, name, **options)(choose)
+    name = method.__name__
+    choose = wraps(method)(lambda self, *_: getattr(self.instance_class, name, None))
+    options: dict[str, Any] = {"strict": False, "jit_options": _INLINE}
+    _teach(
+        lambda target: target.overload_method(numba.types.BaseNamedTuple, name, **options)(choose)
+    )
+
+
+def add_target(target: Any) -> None:
+    """Give all that is inlined, so far and from now on, to CUDA's own `extending` module too."""
+    if target not in _targets:
+        _targets.append(target)
+        lane_types.register(target)
+        for lesson in _lessons:
+            lesson(target)
+
+
+def _teach(lesson: Lesson) -> None:
+    _lessons.append(lesson)
+    for target in _targets:
+        lesson(target)

@@ -10,7 +10,7 @@ import pytest
 from supervised import AHEAD, BACK, ROBOT, Loop, speeds, states, wall_at
 
 from safety_filter_ros.bench.barn.runs import JACKAL
-from safety_filter_ros.core.sampling.search import Search
+from safety_filter_ros.core.sampling.backends import CompiledBackend
 from safety_filter_ros.obstacles.readings import Grid, Transform
 from safety_filter_ros.sim import World
 
@@ -132,17 +132,17 @@ def test_case_20_a_wall_of_one_cell_at_top_speed():
 
 @pytest.mark.parametrize("trouble", ["throws", "overruns"])
 def test_case_23_a_failing_sampler_never_lets_the_command_through(monkeypatch, trouble):
-    loop, propose = Loop(wall_at(3.0)), Search.propose
+    loop, draw = Loop(wall_at(3.0)), CompiledBackend.draw
 
-    def failing(search, costs):
+    def failing(*arguments):
         if trouble == "throws":
             raise ValueError("broken")
         time.sleep(0.051)
-        return propose(search, costs)
+        return draw(*arguments)
 
     loop.run(AHEAD, 2.0)
     with monkeypatch.context() as patch:
-        patch.setattr(Search, "propose", failing)
+        patch.setattr(CompiledBackend, "draw", failing)
         patch.setattr(loop.supervisor, "_real_time", trouble == "overruns")
         reports = loop.run(AHEAD, 1.5)
     # The first answer needed no sampling, and was sent before the sampler failed.

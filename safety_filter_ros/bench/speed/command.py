@@ -16,13 +16,11 @@ from tqdm import tqdm
 from safety_filter_ros import SVMPC, Circles, SafetyFilter, Unicycle
 from safety_filter_ros.bench.harness import positive_int, print_table
 from safety_filter_ros.bench.speed.references import Tick, TorchProblem, mppi_tick, plain_tick
-from safety_filter_ros.core.robot_problem import RobotPlanner
-from safety_filter_ros.core.sampling import kernel
-from safety_filter_ros.core.sampling.backends import CompiledBackend
 from safety_filter_ros.core.sampling.field import CostMapper
-from safety_filter_ros.core.sampling.noise import HostNoise
-from safety_filter_ros.core.sampling.search import Search
-from safety_filter_ros.core.verify.plans import BackupSpec
+from safety_filter_ros.core.sampling.kernels import cpu
+from safety_filter_ros.core.sampling.kernels.draws import BY_WEIGHT, Stream
+from safety_filter_ros.core.sampling.kernels.rollout import start_after, tables_of
+from safety_filter_ros.models.robot import REST
 
 Row = dict[str, Any]
 
@@ -30,7 +28,7 @@ ROBOT, SAMPLES, HORIZON = Unicycle(), 757, 20
 SAMPLER = SVMPC(knots=None)  # as in the paper, a value for every step
 # So close together that every circle is within reach, and none is left out as too far.
 CIRCLES = np.column_stack([np.random.default_rng(0).uniform(-1.6, 1.6, (30, 2)), np.full(30, 0.1)])
-SPEC = BackupSpec(HORIZON, width=2, effort=1.0, push=1.0)
+ROLLOUTS = SAMPLES + SAMPLER.noise_rows
 NOMINAL = (0.0, 0.0)
 TRAPPED = np.array([*CIRCLES[0, :2], 0.0, 1.0])  # an emergency, which compiles the rarer paths
 SCALING = {
@@ -104,24 +102,35 @@ def _scaled(name: str, value: int, obstacles: Circles) -> Tick:
 
 
 def _stages(obstacles: Circles, state: np.ndarray) -> dict[str, Tick]:
-    """The parts of a tick at one state, and the floor: its noise, and rollouts in empty space."""
-    search = Search(SAMPLER, SAMPLES, 2 * HORIZON, torch.device("cpu"), seed=0)
-    planner = RobotPlanner(ROBOT, CompiledBackend(ROBOT.law, SPEC, 0.0, search), margin=0.0)
-    problem, first = planner(state, obstacles), (0.0, 0.0, 0.0)
-    costs, draws = problem.costs(first), problem.draw(first)
-    empty = planner(state, Circles([], [])).costs(first)
-    source = HostNoise(torch.device("cpu"))
-    source.seed(0)
-    noise = source.fill(torch.empty(SAMPLES + SAMPLER.noise_rows, 2 * HORIZON))
-    parts: dict[str, Tick] = {
-        "obstacles": lambda _: planner(state, obstacles).costs(first),
-        "noise": lambda _: source.fill(noise),
-        "sv_mpc": lambda _: search.fit(costs, noise[SAMPLES:]),
-        "final_draws": lambda _: costs(draws.mixture.draw(noise[:SAMPLES], source.generator)),
-        "verifier": lambda _: problem.best_verified(first, draws),
-        "floor": lambda _: empty(source.fill(noise)),
+    """The parts of a tick at one state. Noise and rollouts are the two main parts of the search."""
+    safety = SafetyFilter(ROBOT, HORIZON, SAMPLES, "backup", sampler=SAMPLER, device="cpu", seed=0)
+    problem = safety.problem(state, obstacles)
+    draws, scene = problem.draw(REST), _scene(obstacles, state)
+    means, weights, sigmas = draws.mixture
+    noise = partial(cpu.drawn, Stream(0, 0), means, weights, sigmas, BY_WEIGHT, ROLLOUTS)
+    arguments = *scene, noise()
+    return {
+        "obstacles": lambda _: safety.problem(state, obstacles),
+        "search": lambda _: problem.draw(REST),
+        "noise": lambda _: noise(),
+        "rollouts": lambda _: cpu.score(*arguments),
+        "verifier": lambda _: problem.best_verified(REST, draws),
     }
-    return {name: torch.inference_mode()(part) for name, part in parts.items()}
+
+
+def _scene(obstacles: Circles, state: np.ndarray) -> tuple[Any, ...]:
+    """The kernel's arguments, but for the samples."""
+    problem = SafetyFilter(ROBOT, HORIZON, SAMPLES, "backup", device="cpu").problem(
+        state, obstacles
+    )
+    tables = tables_of(CostMapper(ROBOT.footprint.probes)(problem.geometry, 1.0))
+    return (
+        ROBOT.law,
+        problem.spec,
+        start_after(ROBOT.law, problem.motion, REST, REST),
+        tables,
+        0.0,
+    )
 
 
 def _time(states: np.ndarray, count: int, label: str, ticks: Mapping[Any, Tick]) -> list[Row]:
@@ -143,22 +152,17 @@ def _time(states: np.ndarray, count: int, label: str, ticks: Mapping[Any, Tick])
 
 
 def _peak_bytes(tick: Tick, state: np.ndarray) -> int:
-    """The most that a tick holds of new Python, numpy and Numba memory, plus its largest tensor."""
-    with torch.profiler.profile(profile_memory=True) as profile:
-        tick(state)
+    """The most that a tick holds of new Python, numpy and Numba memory. It makes no tensor."""
     tracemalloc.start()
     tick(state)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak + max(event.self_cpu_memory_usage for event in profile.events() or [])
+    return peak
 
 
 def _vector_instructions(obstacles: Circles) -> int:
     """Packed float arithmetic in the kernel. Cached code hides its text, so it compiles afresh."""
-    python = kernel.rollout_costs.py_func  # type: ignore[attr-defined]
+    python = cpu.score.py_func  # type: ignore[attr-defined]
     fresh: Any = numba.njit(fastmath=True, error_model="numpy")(python)
-    search = Search(SAMPLER, 1, 2 * HORIZON, torch.device("cpu"), seed=0)
-    planner = RobotPlanner(ROBOT, CompiledBackend(ROBOT.law, SPEC, 0.0, search), margin=0.0)
-    cost_map = CostMapper(ROBOT.footprint.probes)(planner((0, 0, 0, 0), obstacles).geometry, 1.0)
-    fresh(ROBOT.law, SPEC, np.zeros(7, np.float32), np.zeros((1, 2), np.float32), cost_map, 0.0)
+    fresh(*_scene(obstacles, TRAPPED), np.zeros((2, cpu.padded(1)), np.float32))
     return len(_PACKED_FLOATS.findall(fresh.inspect_asm(fresh.signatures[0])))

@@ -1,115 +1,126 @@
-"""Where a robot's rollouts run: the compiled kernel, torch on the CPU, or a CUDA graph."""
+"""Where a robot's search runs on the CPU: in the compiled kernels, or on torch, their reference."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from safety_filter_ros.core.sampling import kernel, torch_costs
-from safety_filter_ros.core.sampling.field import CELLS, FAR, MAX_CHECKS, MAX_MOVING, CostMap
-from safety_filter_ros.core.sampling.samplers import SVMPC, Costs, Mixture
-from safety_filter_ros.core.sampling.search import Draws, Search
-from safety_filter_ros.core.sampling.stein_kernel import compiled_update
-from safety_filter_ros.core.sampling.torch_costs import DeviceCostMap
+from safety_filter_ros.core.sampling import torch_costs
+from safety_filter_ros.core.sampling.field import CostMap
+from safety_filter_ros.core.sampling.kernels import cpu
+from safety_filter_ros.core.sampling.kernels.draws import BY_WEIGHT, Stream
+from safety_filter_ros.core.sampling.kernels.rollout import Start, tables_of
+from safety_filter_ros.core.sampling.kernels.updates import CrossEntropy, Stein
+from safety_filter_ros.core.sampling.samplers import SVMPC, Costs, Sampler
+from safety_filter_ros.core.sampling.search import CPU, Draws, Search
 from safety_filter_ros.core.verify.plans import BackupSpec
 from safety_filter_ros.models.robot import Law
-from safety_filter_ros.obstacles.columns import KEEP, XY
+from safety_filter_ros.support import jit
 
 
-class TorchBackend:
+@dataclass(frozen=True)
+class Task:
+    """What stays the same from search to search."""
+
+    law: Law
+    spec: BackupSpec
+    decay: float  # 1 - gamma of the CBF cost; 0 for the worst-level cost
+    sampler: Sampler
+    samples: int
+    dimension: int
+
+
+class Backend(ABC):
+    name: ClassVar[str]
+    device = CPU
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+    @abstractmethod
+    def seed(self, seed: int) -> None: ...
+
+    @abstractmethod
+    def draw(self, start: Start, cost_map: CostMap) -> Draws:
+        """Lines 2 to 4 of Algorithm 1."""
+
+    @abstractmethod
+    def promising(self, start: Start, cost_map: CostMap, mixture: Any, count: int) -> np.ndarray:
+        """Of `count` fresh draws from an earlier search's mixture, those that cost under zero."""
+
+    @abstractmethod
+    def costs(self, start: Start, cost_map: CostMap, samples: np.ndarray) -> np.ndarray:
+        """The cost of each of `samples` (K, knots x width)."""
+
+
+class TorchBackend(Backend):
     name = "torch"
 
-    def __init__(self, law: Law, spec: BackupSpec, decay: float, search: Search) -> None:
-        self.law, self.spec, self.decay, self.search = law, spec, decay, search
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self._search = Search(task.sampler, task.samples, task.dimension, CPU)
 
-    def costs(self, start: np.ndarray, cost_map: CostMap) -> Costs:
-        field = torch.from_numpy(cost_map.field) if cost_map.half_side else None
-        arrays = map(torch.from_numpy, (start, cost_map.probes, cost_map.discs, cost_map.moving))
-        start_row, probes, discs, moving = arrays
-        half_side, unit = torch.tensor([cost_map.half_side, cost_map.unit])
-        equal = len(set(cost_map.discs[:, KEEP])) == 1
-        tensors = DeviceCostMap(start_row, probes, discs, moving, field, half_side, unit, equal)
-        return partial(torch_costs.rollout_costs, self.law, self.spec, tensors, self.decay)
+    def seed(self, seed: int) -> None:
+        self._search.seed(seed)
 
-    def draw(self, start: np.ndarray, cost_map: CostMap) -> Draws:
-        return self.search(self.costs(start, cost_map))
+    def draw(self, start: Start, cost_map: CostMap) -> Draws:
+        return self._search(self._costs(start, cost_map))
+
+    def promising(self, start: Start, cost_map: CostMap, mixture: Any, count: int) -> np.ndarray:
+        return self._search.promising(self._costs(start, cost_map), mixture, count)
+
+    def costs(self, start: Start, cost_map: CostMap, samples: np.ndarray) -> np.ndarray:
+        return self._costs(start, cost_map)(torch.from_numpy(samples)).numpy()
+
+    def _costs(self, start: Start, cost_map: CostMap) -> Costs:
+        task, tensors = self.task, torch_costs.as_tensors(start, cost_map)
+        return partial(torch_costs.rollout_costs, task.law, task.spec, tensors, task.decay)
 
 
-class CompiledBackend(TorchBackend):
+class CompiledBackend(Backend):
     name = "compiled"
 
-    def __init__(self, law: Law, spec: BackupSpec, decay: float, search: Search) -> None:
-        super().__init__(law, spec, decay, search)
-        if isinstance(search.sampler, SVMPC):
-            search.fit = partial(search.sampler.fit, update=compiled_update)
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self._settings = kernel_settings(task.sampler)
+        self._search: Callable[..., cpu.Found] | None = None
+        self.seed(0)
 
-    def costs(self, start: np.ndarray, cost_map: CostMap) -> Costs:
-        law, spec, decay = self.law, self.spec, self.decay
+    def seed(self, seed: int) -> None:
+        self._key, self._batches = seed % 2**63, 0
 
-        def costs(samples: Tensor) -> Tensor:
-            values = kernel.rollout_costs(law, spec, start, samples.numpy(), cost_map, decay)
-            return torch.from_numpy(values)
+    def draw(self, start: Start, cost_map: CostMap) -> Draws:
+        task, stream = self.task, self._reserve(self._settings.iterations + 2)
+        scene = task.law, task.spec, start, cost_map, task.decay
+        arguments = *scene, self._settings, stream, task.dimension, task.samples
+        if self._search is None:
+            search = cpu.stein_search if isinstance(task.sampler, SVMPC) else cpu.cem_search
+            self._search = jit.pinned(search, *arguments)
+        samples, costs, (cheapest, least_cost, safe), mixture = self._search(*arguments)
+        return Draws(samples, costs, cheapest, least_cost, safe, mixture[0], mixture)
 
-        return costs
+    def promising(self, start: Start, cost_map: CostMap, mixture: Any, count: int) -> np.ndarray:
+        means, weights, sigmas = mixture
+        samples = cpu.drawn(self._reserve(1), means, weights, sigmas, BY_WEIGHT, count).T[:count]
+        return samples[self.costs(start, cost_map, samples) < 0]
+
+    def costs(self, start: Start, cost_map: CostMap, samples: np.ndarray) -> np.ndarray:
+        task, (count, dimension) = self.task, samples.shape
+        columns = np.zeros((dimension, cpu.padded(count)), np.float32)
+        columns[:, :count] = samples.T
+        return cpu.score(task.law, task.spec, start, tables_of(cost_map), task.decay, columns)[
+            :count
+        ]
+
+    def _reserve(self, batches: int) -> Stream:
+        self._batches += batches
+        return Stream(self._key, self._batches - batches)
 
 
-class DeviceBackend(TorchBackend):
-    """Fixed shapes and one upload a tick, so that the whole search replays as one CUDA graph."""
-
-    name = "device"
-
-    def __init__(
-        self, law: Law, spec: BackupSpec, decay: float, search: Search, probes: np.ndarray
-    ) -> None:
-        super().__init__(law, spec, decay, search)
-        shapes = [(7,), (MAX_CHECKS, 3), (MAX_MOVING, 6), (CELLS * CELLS,), (2,)]
-        sizes = [int(np.prod(shape)) for shape in shapes]
-        self._staged = torch.zeros(sum(sizes), pin_memory=search.device.type == "cuda")
-        self._uploaded = torch.zeros(sum(sizes), device=search.device)
-        staged, (start, discs, moving, field, scales) = (
-            [part.view(shape) for part, shape in zip(whole.split(sizes), shapes, strict=True)]
-            for whole in (self._staged, self._uploaded)
-        )
-        self._parts = [part.numpy() for part in staged]
-        on_device = torch.from_numpy(probes).to(search.device)
-        cost_map = DeviceCostMap(start, on_device, discs, moving, field.view(torch.int32), *scales)
-        self._costs = partial(torch_costs.rollout_costs, law, spec, cost_map, decay)
-        self._graph: torch.cuda.CUDAGraph | None = None
-        self._outputs: tuple[Mixture, Tensor]
-
-    def costs(self, start: np.ndarray, cost_map: CostMap) -> Costs:
-        staged_start, discs, moving, field, scales = self._parts
-        staged_start[:] = start
-        for table, rows in ((discs, cost_map.discs), (moving, cost_map.moving)):
-            table[:, XY], table[:, KEEP:] = FAR, 0.0
-            table[: len(rows)] = rows
-        field.view(np.int32)[:] = cost_map.field if cost_map.half_side else 0  # 0 is a far corner
-        scales[:] = (cost_map.half_side, cost_map.unit) if cost_map.half_side else (1.0, FAR)
-        self._uploaded.copy_(self._staged, non_blocking=True)
-        return self._costs
-
-    def draw(self, start: np.ndarray, cost_map: CostMap) -> Draws:
-        costs = self.costs(start, cost_map)
-        if self.search.device.type != "cuda":
-            return self.search.unpack(*self.search.pack(costs))
-        with torch.cuda.device(self.search.device):
-            if self._graph is None:
-                self._graph = self._capture(costs)
-            self._graph.replay()
-        return self.search.unpack(*self._outputs)
-
-    def _capture(self, costs: Costs) -> torch.cuda.CUDAGraph:
-        # Libraries set themselves up on first use, which must happen outside a capture.
-        side = torch.cuda.Stream()
-        side.wait_stream(torch.cuda.current_stream())
-        with torch.cuda.stream(side):
-            for _ in range(3):
-                self.search.pack(costs)
-        torch.cuda.current_stream().wait_stream(side)
-        graph = torch.cuda.CUDAGraph()
-        assert self.search.generator is not None
-        graph.register_generator_state(self.search.generator)  # fresh noise on each replay
-        with torch.cuda.graph(graph):
-            self._outputs = self.search.pack(costs)
-        return graph
+def kernel_settings(sampler: Sampler) -> Stein | CrossEntropy:
+    kind: Any = Stein if isinstance(sampler, SVMPC) else CrossEntropy
+    return kind(*(cast(getattr(sampler, name)) for name, cast in kind.__annotations__.items()))

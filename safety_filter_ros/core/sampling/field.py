@@ -1,4 +1,4 @@
-"""The obstacles as samplers see them: float32, at a cost that barely grows with their number."""
+"""The obstacles as samplers see them, at a cost that barely grows with their number."""
 
 import math
 from typing import NamedTuple
@@ -61,8 +61,7 @@ class CostMapper:
                 unit = (half_side + LEVEL_CAP + widest) / STEPS
                 _fill(self._planes, rest, half_side)
                 _pack(self._planes[1].reshape(4, -1), unit, self._field)
-        listed, moving = discs.astype(np.float32), moving.astype(np.float32)
-        return CostMap(self._probes, listed, moving, self._field, half_side, unit)
+        return CostMap(self._probes, discs, moving, self._field, half_side, unit)
 
 
 @compiled

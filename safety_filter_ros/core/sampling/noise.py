@@ -1,4 +1,4 @@
-"""Fresh standard normal noise, from a generator of the filter's own."""
+"""Fresh standard normal noise for torch's search, from a generator of the filter's own."""
 
 from functools import cache
 
@@ -11,11 +11,10 @@ from safety_filter_ros.support.jit import compiled
 
 class DeviceNoise:
     def __init__(self, device: torch.device) -> None:
-        self.generator = None if device.type == "meta" else torch.Generator(device)
+        self.generator = torch.Generator(device)
 
     def seed(self, seed: int) -> None:
-        if self.generator is not None:
-            self.generator.manual_seed(seed)
+        self.generator.manual_seed(seed)
 
     def fill(self, noise: Tensor) -> Tensor:
         return noise.normal_(generator=self.generator)

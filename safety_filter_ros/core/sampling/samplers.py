@@ -16,7 +16,6 @@ from torch import Tensor
 from safety_filter_ros.support.checks import count, number
 
 Costs = Callable[[Tensor], Tensor]  # (K, D) manoeuvres to (K,) costs
-Update = Callable[["SVMPC", Tensor, Tensor, Tensor], Tensor]
 
 
 class Mixture(NamedTuple):
@@ -24,7 +23,7 @@ class Mixture(NamedTuple):
     weights: Tensor  # (m,)
     sigma: Tensor | float
 
-    def draw(self, noise: Tensor, generator: torch.Generator | None) -> Tensor:
+    def draw(self, noise: Tensor, generator: torch.Generator) -> Tensor:
         """One independent draw for each row of standard normal `noise`."""
         chance = torch.rand(len(noise), generator=generator, device=noise.device)
         chosen = torch.bucketize(chance, self.weights.cumsum(0)[:-1], right=True)
@@ -97,13 +96,13 @@ class SVMPC:
         )
         return stein_step(particles, gradients.squeeze(1), self.step_size)
 
-    def fit(self, costs: Costs, noise: Tensor, update: Update = update) -> Mixture:
+    def fit(self, costs: Costs, noise: Tensor) -> Mixture:
         size, dimension = self.particles, noise.shape[1]
         particles = noise[:size] * self.prior_sigma  # line 1
         rounds = noise[size:].view(self.iterations, size, self.perturbations, dimension)
         for nudges in rounds.unbind():
             trials = torch.add(particles.unsqueeze(1), nudges, alpha=self.sigma)
-            particles = update(self, particles, nudges, costs(trials.view(-1, dimension)))
+            particles = self.update(particles, nudges, costs(trials.view(-1, dimension)))
         weights = costs(particles).mul_(-self.alpha).softmax(0)  # lines 8 and 9, in log space
         return Mixture(particles, weights, self.sigma)
 

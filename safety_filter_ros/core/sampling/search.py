@@ -1,70 +1,59 @@
-"""Lines 2 to 4 of Algorithm 1: fit the sampling distribution, then draw N times from it."""
+"""Lines 2 to 4 of Algorithm 1 on torch: fit the sampling distribution, then draw N times."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from safety_filter_ros.core.sampling.noise import DeviceNoise, HostNoise
 from safety_filter_ros.core.sampling.samplers import Costs, Mixture, Sampler
 from safety_filter_ros.support import jit
 
+CPU = torch.device("cpu")
+
 
 class Draws(NamedTuple):
-    samples: np.ndarray  # (N, D)
+    samples: np.ndarray  # (N, D), in any layout
     costs: np.ndarray
+    cheapest: np.ndarray  # (1, D)
+    least_cost: float
+    safe: int  # how many cost less than zero
     particles: np.ndarray
-    mixture: Mixture  # stays on the device
+    mixture: Any  # in the form of the search that fitted it
+
+
+@jit.inlined
+def summary(samples: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, float, int]:
+    """`cheapest`, `least_cost` and `safe` of `Draws`, which is all that most ticks read."""
+    best = costs.argmin()
+    return samples[best : best + 1].copy(), float(costs[best]), int((costs < 0).sum())
 
 
 class Search:
     def __init__(
-        self, sampler: Sampler, samples: int, dimension: int, device: torch.device, seed: int
+        self, sampler: Sampler, samples: int, dimension: int, device: torch.device
     ) -> None:
         self.sampler, self.samples, self.device = sampler, samples, device
-        self._source = (HostNoise if device.type == "cpu" and jit.AVAILABLE else DeviceNoise)(
-            device
-        )
-        self.generator = self._source.generator
-        self.fit: Callable[[Costs, Tensor], Mixture] = sampler.fit
+        on_host = device.type == "cpu" and jit.AVAILABLE
+        self._source = (HostNoise if on_host else DeviceNoise)(device)
         self._noise = torch.empty(sampler.noise_rows + samples, dimension, device=device)
-        self.seed(seed)
+        self.seed(0)
 
     def seed(self, seed: int) -> None:
         self._source.seed(seed)
 
-    def propose(self, costs: Costs) -> tuple[Mixture, Tensor, Tensor]:
-        """The device's part of a tick: the distribution, N draws from it, and their costs."""
-        noise = self._source.fill(self._noise)
-        mixture = self.fit(costs, noise[self.samples :])
-        samples = mixture.draw(noise[: self.samples], self.generator)
-        return mixture, samples, costs(samples)
-
-    def pack(self, costs: Costs) -> tuple[Mixture, Tensor]:
-        """`propose`, with all that the host needs in one tensor."""
-        mixture, samples, sample_costs = self.propose(costs)
-        return mixture, torch.cat([sample_costs, samples.view(-1), mixture.means.view(-1)])
-
-    def unpack(self, mixture: Mixture, packed: Tensor) -> Draws:
-        values = packed.cpu().numpy()  # the tick's one read-back
-        rows = values[self.samples :].reshape(-1, self._noise.shape[1])
-        return Draws(rows[: self.samples], values[: self.samples], rows[self.samples :], mixture)
-
     @torch.inference_mode()
     def __call__(self, costs: Costs) -> Draws:
-        if self.device.type != "cpu":
-            return self.unpack(*self.pack(costs))
-        mixture, samples, sample_costs = self.propose(costs)
-        return Draws(samples.numpy(), sample_costs.numpy(), mixture.means.numpy(), mixture)
+        noise = self._source.fill(self._noise)
+        mixture = self.sampler.fit(costs, noise[self.samples :])
+        samples = mixture.draw(noise[: self.samples], self._source.generator)
+        found = samples, costs(samples), mixture.means
+        on_host, their_costs, particles = (tensor.cpu().numpy() for tensor in found)
+        return Draws(on_host, their_costs, *summary(on_host, their_costs), particles, mixture)
 
     @torch.inference_mode()
-    def promising(self, costs: Costs, mixture: Mixture, draws: int) -> np.ndarray:
-        """Of `draws` fresh draws, those that cost less than zero."""
-        found = []
-        for begin in range(0, draws, 8192):
-            noise = self._noise.new_empty(min(8192, draws - begin), self._noise.shape[1])
-            samples = mixture.draw(self._source.fill(noise), self.generator)
-            found.append(samples[costs(samples) < 0])
-        return torch.cat(found).cpu().numpy()
+    def promising(self, costs: Costs, mixture: Mixture, count: int) -> np.ndarray:
+        """Of `count` fresh draws, those that cost less than zero."""
+        noise = self._source.fill(self._noise.new_empty(count, self._noise.shape[1]))
+        samples = mixture.draw(noise, self._source.generator)
+        return samples[costs(samples) < 0].cpu().numpy()

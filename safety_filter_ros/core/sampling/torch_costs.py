@@ -1,12 +1,12 @@
-"""Rollout and cost on tensors, for any device. Only the velocities are stepped through time."""
+"""Rollout and cost on tensors: the kernels' reference. Only the velocities are stepped in time."""
 
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from safety_filter_ros.core.sampling.field import CELLS, FAR, LEVEL_CAP, unpacked
-from safety_filter_ros.core.sampling.kernel import LEVEL_SCALE
+from safety_filter_ros.core.sampling.field import CELLS, FAR, LEVEL_CAP, CostMap, unpacked
+from safety_filter_ros.core.sampling.kernels.rollout import LEVEL_SCALE, STILL, Start
 from safety_filter_ros.core.verify.geometry import drift
 from safety_filter_ros.core.verify.path import AT_REST
 from safety_filter_ros.core.verify.plans import BackupSpec, throttle, time_left
@@ -17,28 +17,38 @@ from safety_filter_ros.obstacles.columns import KEEP, XY
 MOST_ELEMENTS = 4_000_000  # in one table of distances; more samples go in several parts
 
 
-class DeviceCostMap(NamedTuple):
-    """`CostMap`, and the start, on a device."""
+class TensorMap(NamedTuple):
+    """`CostMap`, and the start, as tensors."""
 
-    start: Tensor
+    start: Tensor  # x, y, yaw, the motion, and stillness
     probes: Tensor
     discs: Tensor
     moving: Tensor
     field: Tensor | None
-    half_side: Tensor
-    unit: Tensor
-    equal_discs: bool = False  # then one square root a point is enough
+    half_side: float
+    unit: float
+    equal_discs: bool  # then one square root a point is enough
+
+
+def as_tensors(start: Start, cost_map: CostMap) -> TensorMap:
+    motion = start.forward, start.sideways, start.turn
+    row = torch.tensor([start.x, start.y, start.yaw, *motion, start.still], dtype=torch.float32)
+    arrays = cost_map.probes, cost_map.discs, cost_map.moving
+    probes, discs, moving = (torch.from_numpy(array).float() for array in arrays)
+    field = torch.from_numpy(cost_map.field) if cost_map.half_side else None
+    equal = len(set(cost_map.discs[:, KEEP])) == 1
+    return TensorMap(row, probes, discs, moving, field, cost_map.half_side, cost_map.unit, equal)
 
 
 def rollout_costs(
-    law: Law, spec: BackupSpec, cost_map: DeviceCostMap, decay: float, samples: Tensor
+    law: Law, spec: BackupSpec, cost_map: TensorMap, decay: float, samples: Tensor
 ) -> Tensor:
     checks = len(cost_map.probes) * max(len(cost_map.discs), len(cost_map.moving), 1)
     part = max(MOST_ELEMENTS // (checks * (spec.horizon + 1)), 1024)
     if len(samples) > part:
         parts = samples.split(part)
         return torch.cat([rollout_costs(law, spec, cost_map, decay, some) for some in parts])
-    steps = torch.arange(spec.horizon + 1, device=samples.device)
+    steps = torch.arange(spec.horizon + 1)
     poses = ((steps[:, None] + 1) * law.dt, *_poses(law, spec, cost_map, samples))
     if spec.stride > 1:
         poses = tuple(torch.cat([rows[: -1 : spec.stride], rows[-1:]]) for rows in poses)
@@ -55,9 +65,7 @@ def level_costs(levels: Tensor, decay: float) -> Tensor:
     return torch.maximum((decay * levels[:-1] - levels[1:]).amax(0), -levels[0])
 
 
-def _poses(
-    law: Law, spec: BackupSpec, cost_map: DeviceCostMap, samples: Tensor
-) -> tuple[Tensor, ...]:
+def _poses(law: Law, spec: BackupSpec, cost_map: TensorMap, samples: Tensor) -> tuple[Tensor, ...]:
     """x, y, cos, sin and stillness, each (H + 1, K); and with a turn error, its lever."""
     count, start = len(samples), cost_map.start
     knots = samples.T.clamp(-1.0, 1.0).reshape(-1, spec.width, count)
@@ -85,7 +93,7 @@ def _poses(
         dx, dy = dx - sin[:-1] * sideways, dy + cos[:-1] * sideways
     if len(cost_map.moving):
         resting = law.pace(before) + law.pace(after) <= AT_REST  # type: ignore[arg-type]
-        still = torch.cat([still, torch.as_tensor(resting) * (LEVEL_CAP * 100)])
+        still = torch.cat([still, torch.as_tensor(resting) * STILL])
     x, y = torch.cat([x, dx]).cumsum(0), torch.cat([y, dy]).cumsum(0)
     if not spec.turn_error:
         return x, y, cos, sin, still
@@ -94,7 +102,7 @@ def _poses(
     return x, y, cos, sin, still, (turns.cumsum(0) * lengths + turns * spec.arm).cumsum(0)
 
 
-def _levels(cost_map: DeviceCostMap, poses: tuple[Tensor, ...]) -> Tensor:
+def _levels(cost_map: TensorMap, poses: tuple[Tensor, ...]) -> Tensor:
     time, x, y, cos, sin, still, *_ = poses
     ahead, aside, radius = cost_map.probes.T[:, :, None, None]
     x = x.addcmul(cos, ahead).addcmul_(sin, aside, value=-1)  # (probes, H + 1, K)
@@ -116,7 +124,7 @@ def _levels(cost_map: DeviceCostMap, poses: tuple[Tensor, ...]) -> Tensor:
     return (room - radius).amin(0).clamp_max(LEVEL_CAP)
 
 
-def _nearest(cost_map: DeviceCostMap, x: Tensor, y: Tensor) -> Tensor:
+def _nearest(cost_map: TensorMap, x: Tensor, y: Tensor) -> Tensor:
     """One matrix product gives every squared distance, in a third of the passes over memory."""
     centres, keep = cost_map.discs[:, XY], cost_map.discs[:, KEEP:]
     terms = torch.cat([-2 * centres, torch.ones_like(keep), centres.square().sum(1, True)], 1)

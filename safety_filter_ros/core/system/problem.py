@@ -88,8 +88,9 @@ class SystemProblem:
     def braking_after(self, first: np.ndarray) -> np.ndarray | None:
         return self._verified(first, *self._follow(self._after(first), np.empty((0, self._width))))
 
-    def count_verified(self, first: np.ndarray, samples: np.ndarray) -> int:
-        return len(samples)  # the cost has looked at every state that the verifier would
+    def count_safe(self, first: np.ndarray, draws: Draws, count: int) -> int:
+        # The cost has looked at every state that the verifier would.
+        return len(self._planner.search.promising(self.costs(first), draws.mixture, count))
 
     def resumed(self, backup: np.ndarray) -> np.ndarray | None:
         states, controls = self._follow(self._state, backup)

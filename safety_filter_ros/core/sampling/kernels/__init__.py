@@ -1,0 +1,1 @@
+"""The search as compiled code, written once for a CPU's vector lanes and a GPU's threads."""
