@@ -14,7 +14,7 @@ from safety_filter_ros.core.decision import Decision, Rollouts
 from safety_filter_ros.core.interventions.backup import Backup, fall_back
 from safety_filter_ros.core.interventions.brake import Brake
 from safety_filter_ros.core.interventions.detour import Detour
-from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice, Intervention
+from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice, Intervention, Shaped
 from safety_filter_ros.core.interventions.steer import Steer
 from safety_filter_ros.core.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
 from safety_filter_ros.core.problem import Problem
@@ -141,7 +141,7 @@ class SafetyFilter:
         how = how or self._usual
         bounded, limited = problem.bound(nominal)
         shaped = how.shape(problem, bounded)
-        command, status, reason = shaped or (bounded, *(LIMITED if limited else PASSED))
+        command, status, reason, _ = shaped or Shaped(bounded, *(LIMITED if limited else PASSED))
         self._latest = _Tick(problem, command, self._ticks, bool(shaped)) if how.samples else None
         self.judged, self._ticks = command, self._ticks + hurry
         try:
@@ -159,6 +159,7 @@ class SafetyFilter:
             or fall_back(problem, self.backup, "intervene", NO_BACKUP, how.swerves)
         )
         self.backup, self._choice = choice.plan[1:], choice
+        self.shaped = shaped if choice.reason == reason else None  # if that is what is sent
         self._usual.applied(problem, bounded, choice, how)
         controls = problem.controls(choice.plan)
         outcome = controls[0], choice.status, choice.reason, controls[1:], problem.clearance
@@ -214,7 +215,10 @@ class SafetyFilter:
             safe = (draws.costs[:limit] < 0) & (not refused)
             return Rollouts(paths[0], safe, paths[1], problem.path(plan))
 
-        found, epsilon = 0 if refused else draws.safe, 1.0 if tick.shaped else self._epsilon
+        found, epsilon = (
+            0 if refused else draws.safe,
+            1.0 if tick.shaped or not problem.exhaustive else self._epsilon,
+        )
         return {"safe_samples": found, "epsilon": epsilon, "_rollouts": rollouts}
 
 

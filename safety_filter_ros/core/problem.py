@@ -12,6 +12,7 @@ from safety_filter_ros.core.sampling.search import Draws
 
 class Problem(Protocol):
     clearance: float
+    exhaustive: bool  # whether `best_verified` tried every draw that looked safe
 
     def bound(self, nominal: Any) -> tuple[Any, bool]:
         """The nominal control as a command within the limits, and whether that changed it."""

@@ -25,6 +25,7 @@ from safety_filter_ros.obstacles.columns import XY
 
 VERIFIED = -verifier.ROUNDING
 NEAR_MISSES = 8  # draws that the samplers' rough geometry may have misjudged
+MOST_REFUSALS = 48  # draws that are tried on a family, for which the samplers are too hopeful
 PLAIN_BRAKING = np.zeros((1, 0), np.float32)
 ARC_KNOTS = 8
 
@@ -71,6 +72,8 @@ class RobotPlanner:
 
 
 class RobotProblem:
+    exhaustive = True
+
     def __init__(
         self,
         planner: RobotPlanner,
@@ -119,6 +122,8 @@ class RobotProblem:
         plan = self._first_verified(commands, draws.cheapest)
         if plan is None:
             count = min(draws.safe + NEAR_MISSES, (costs < doubt).sum())
+            if count > MOST_REFUSALS and not self.real.exact:
+                count, self.exhaustive = MOST_REFUSALS, False
             plan = self._first_verified(commands, draws.samples[costs.argsort()[:count]].copy())
         return plan
 

@@ -17,6 +17,8 @@ class Obstacles:
     discs: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))  # x, y, radius, pad
     moving: np.ndarray = field(default_factory=lambda: np.empty((0, 6)))  # x, y, r, vx, vy, growth
     unseen: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))  # x, y, radius
+    # Whom to give way to: x, y, radius, vx, vy. They are among the discs too.
+    people: np.ndarray = field(default_factory=lambda: np.empty((0, 5)))
 
     def as_measured(self) -> "Obstacles":
         """Without what is only feared: pads, growth and unseen space."""

@@ -38,11 +38,11 @@ class Vanishing:
 
     def __init__(self) -> None:
         self._before: Outlook | None = None
-        self._count = 0
+        self._count, self._people = 0, np.empty((0, 3))
         self._blind = False
 
     def check(
-        self, now: Outlook, silent: np.ndarray, span: tuple[float, float], tracks: np.ndarray
+        self, now: Outlook, silent: np.ndarray, span: tuple[float, float], people: np.ndarray
     ) -> None:
         """`silent` bearings could have echoed from within this `span` of ranges, and did not."""
         before, count = self._before, int(np.count_nonzero(now.echoes))
@@ -50,7 +50,7 @@ class Vanishing:
             self._blind = count < BACK * self._count
         elif before is not None and count < GONE * self._count:
             field_of_view = np.count_nonzero(silent) * abs(now.view.increment)
-            missing = _missing_surface(before, now.view, silent, span, tracks)
+            missing = _missing_surface(before, now.view, silent, span, self._people)
             self._blind = missing >= min(max(field_of_view, SCENERY / 2), SCENERY)
         if self._blind:
             raise InputError(
@@ -58,7 +58,7 @@ class Vanishing:
                 "did, so the sensor is covered or has stopped"
             )
         if before is None or 2 * count >= self._count or now.stamp - before.stamp > FADING:
-            self._before, self._count = now, count
+            self._before, self._count, self._people = now, count, people
 
 
 class Freezing:

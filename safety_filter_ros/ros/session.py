@@ -76,8 +76,10 @@ class Session:
 class RoundTrip:
     """Plays planner and base, on a node of its own, so that nothing else delays an answer."""
 
-    def __init__(self, on_output: Callable[[readings.Twist], None]) -> None:
-        node, self._on_output = rclpy.create_node("base"), on_output
+    def __init__(self, on_output: Callable[[readings.Twist], object], relay: bool = False) -> None:
+        """It talks to the filter, or else to the `relay`."""
+        node = rclpy.create_node("base", namespace="relay" if relay else None)
+        self._on_output, self._relay = on_output, relay
         self._commands = node.create_publisher(Twist, "cmd_vel", 1)
         node.create_subscription(Twist, "cmd_vel_safe", self._answer, 10)
         self._flags: list[Bool] = []
@@ -94,11 +96,11 @@ class RoundTrip:
         del self._flags[:], self._arrivals[:]
         published = time.time()
         self._commands.publish(message)
-        while not (self._flags and self._arrivals):
+        while not (self._arrivals and (self._flags or self._relay)):
             if time.time() > published + patience:
                 return None
             self._executor.spin_once(timeout_sec=0.01)
-        return self._arrivals[0] - published, self._flags[-1].data
+        return self._arrivals[0] - published, not self._relay and self._flags[-1].data
 
     def _answer(self, message: Twist, info: dict[str, Any]) -> None:
         # When DDS delivered it, so that this process's own waking up is not counted.

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from safety_filter_ros.core.interventions.interface import Shaped
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import placed
 from safety_filter_ros.obstacles.circles import Obstacles
-from safety_filter_ros.obstacles.columns import GROWTH, RADIUS, XY
+from safety_filter_ros.obstacles.columns import RADIUS, VELOCITY, XY
 from safety_filter_ros.obstacles.memory import Placement
 from safety_filter_ros.obstacles.readings import Cloud, Grid, Pose, Reading, Scan, Twist
 from safety_filter_ros.obstacles.seen import METRES_PER_SECOND, SeenSpace
@@ -14,11 +15,12 @@ from safety_filter_ros.obstacles.sensors.grid import GridObstacles
 from safety_filter_ros.runtime.estimation.estimator import Fix
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator
-from safety_filter_ros.runtime.sensing.causes import Cause, Ledger, blocker
+from safety_filter_ros.runtime.sensing.causes import Blocker, Cause, Ledger, blocker
 from safety_filter_ros.runtime.sensing.caution import Caution
 from safety_filter_ros.runtime.sensing.source import Source
 from safety_filter_ros.runtime.settings import Settings
 
+WALKING_PACE = 1.4  # m/s
 LEAST_RANGE = 5.0  # m within which obstacles are kept; a way round them needs this much
 
 
@@ -91,7 +93,11 @@ class Perception:
             for memory in source.memories:
                 ledger.add_memory(topic, memory, self._locator.estimator.odometer)
             if source.tracker:
-                ledger.add_moving(topic, self._moving(source, now))
+                tracks = source.tracks(now + self._settings.robot.latency)
+                if len(tracks):
+                    ledger.add_moving(topic, self._moving(tracks))
+                if len(source.tracker.people) and self._settings.obstacles.slow_near_people:
+                    ledger.add_people(topic, source.tracker.everyone(tracks))
             problems += filter(None, [source.problem(self._settings, now)])
         if topic := self._settings.map_topic:
             try:
@@ -107,16 +113,27 @@ class Perception:
         """`command`, slowed for what may yet turn out to be in the way, and why."""
         sources = self._sources.values()
         specks = {source.topic: source.specks for source in sources}
-        people = [source.tracker.people for source in sources if source.tracker]
-        return self._caution.slowed(fix, command, specks, people)
+        trackers = [source.tracker for source in sources if source.tracker]
+        return self._caution.slowed(fix, command, specks, trackers)
 
     def cause(
-        self, fix: Fix, obstacles: Obstacles, body: Footprint, command: Twist, now: float
+        self,
+        fix: Fix,
+        obstacles: Obstacles,
+        body: Footprint,
+        command: Twist,
+        now: float,
+        shaped: Shaped | None,
     ) -> Cause | None:
-        """What of the latest `gather` is most in the way of `command`."""
+        """What of the latest `gather` is most in the way of `command`, which was so `shaped`."""
         robot = self._locator.estimator.robot
         twists = robot.bound(command), robot.twist(fix.motion)
-        found = blocker(body, fix.pose, twists, obstacles, self._settings)
+        found: Blocker | None
+        if shaped and shaped.person is not None:
+            found = Blocker(0.0, "people", shaped.person)
+        else:  # easing minds only what stands still
+            minded = Obstacles(obstacles.discs) if shaped else obstacles
+            found = blocker(body, fix.pose, twists, minded, self._settings)
         here = self._locator.estimator.at(now) or fix
         return found and self._ledger.cause(found, obstacles, body, here.pose, now)
 
@@ -124,12 +141,12 @@ class Perception:
     def warnings(self) -> list[str]:
         return [warning for source in self._sources.values() for warning in source.warnings]
 
-    def _moving(self, source: Source, now: float) -> np.ndarray:
+    def _moving(self, tracks: np.ndarray) -> np.ndarray:
         latency, doubt = self._settings.robot.latency, self._settings.obstacles.velocity_uncertainty
-        tracks = source.tracks(now + latency)
-        moving = np.full((len(tracks), 6), doubt)
-        moving[:, :GROWTH] = tracks
-        moving[:, RADIUS] += doubt * latency
+        # One and the same change of heading takes a runner further.
+        growth = doubt * np.maximum(np.hypot(*tracks[:, VELOCITY].T) / WALKING_PACE, 1.0)
+        moving = np.column_stack([tracks, growth])
+        moving[:, RADIUS] += growth * latency
         return moving
 
     def _map_discs(self, pose: Pose) -> np.ndarray:

@@ -6,7 +6,6 @@ import numpy as np
 
 from safety_filter_ros.core.decision import Decision
 from safety_filter_ros.core.interventions.creep import Creep, step_or_creep
-from safety_filter_ros.core.interventions.easing.gentle import EASING
 from safety_filter_ros.core.interventions.halt import Halt
 from safety_filter_ros.core.real_base import RealBase
 from safety_filter_ros.core.robot_problem import RobotProblem
@@ -91,10 +90,9 @@ class Pilot:
         report = self._report(decision, notes)
         report.zone = shaped.zone
         if report.intervening and report.state != "fault":
-            fix, obstacles = situation
-            if decision.reason == EASING:  # which minds only what stands still
-                obstacles = Obstacles(obstacles.discs)
-            report.cause = self.perception.cause(fix, obstacles, self.footprint, command, now)
+            report.cause = self.perception.cause(
+                *situation, self.footprint, command, now, self.filter.shaped
+            )
             report.reason += f"; blocked by {report.cause}" if report.cause else ""
         return report
 

@@ -28,6 +28,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         for watched in (False, True)
         for busy, state in enumerate(("passing", "intervening"))
     ]
+    rows.append(_latency_row("a bare relay", False, np.array(log["relayed"])))
     cpu, memory, watched = np.array(log["seconds"]).T
     # The first fifth is left out, as the trail and the allocators fill up in it.
     settled = np.array_split(memory[len(memory) // 5 :], min(4, len(memory)))

@@ -1,5 +1,6 @@
 """Plays a robot around the filter node, and times each command's way there and back."""
 
+import math
 import time
 from typing import Any
 
@@ -29,10 +30,11 @@ def measure(duration: int) -> dict[str, Any]:
         _start(session, arguments)
     with open_session("robot") as session:
         robot = _Robot(session)
+        session.start("relay_node")
         process, start = _start(session, arguments)
         warm = time.monotonic() + 2.0
         robot.drive(warm)
-        robot.commands.clear()
+        del robot.commands[:], robot.relayed[:]
         robot.late = robot.unanswered = 0
         seconds, subscription = [], None
         process.cpu_percent()
@@ -49,6 +51,7 @@ def measure(duration: int) -> dict[str, Any]:
         "start": start,
         "seconds": seconds,
         "commands": robot.commands,
+        "relayed": robot.relayed,
         "late": robot.late,
         "unanswered": robot.unanswered,
         "contacts": len(robot.sim.contacts),
@@ -73,18 +76,21 @@ class _Robot:
         self._planner = parameters.planner(parameters.complete(given, parameters.PLANNER))
         self._random = np.random.default_rng(0)
         self.commands: list[tuple[float, bool, bool]] = []  # latency, intervening, markers
+        self.relayed: list[float] = []
         self.late = self.unanswered = 0
         self.watched = False
 
         self._session, lidar = session, self.sim.lidar
         self._topics = RobotTopics(session.node, self.sim.base_frame, lidar.frame, lidar.mount)
         self._round_trip = RoundTrip(self._on_output)
+        self._relay = RoundTrip(lambda _: None, relay=True)
         self._stepped, self._sent = time.monotonic(), 0.0
         self._periods = {
             self._publish_odometry: ODOMETRY_PERIOD,
             self._publish_scan: SCAN_PERIOD,
             self._choose_goal: GOAL_PERIOD,
             self._send_command: COMMAND_PERIOD,
+            self._send_to_relay: math.inf,
         }
         self._due = dict.fromkeys(self._periods, 0.0)
         for job in self._periods:  # compiles the simulator
@@ -120,12 +126,17 @@ class _Robot:
         backing = self._due[self._choose_goal] - time.monotonic() < BACKING_TIME
         previous, self._sent = self._sent, time.monotonic()
         answer = self._round_trip.send((-0.5, 0.0, 0.0) if backing else twist, 2 * COMMAND_PERIOD)
+        self._due[self._send_to_relay] = self._sent + COMMAND_PERIOD / 2
         if answer is None:
             self.unanswered += 1
         elif self._sent - previous > 1.15 * COMMAND_PERIOD:
             self.late += 1  # the answer may be to the node's timer, and so look too quick
         else:
             self.commands.append((*answer, self.watched))
+
+    def _send_to_relay(self) -> None:
+        if answer := self._relay.send((0.5, 0.0, 0.0), COMMAND_PERIOD / 5):
+            self.relayed.append(answer[0])
 
     def _on_output(self, twist: Twist) -> None:
         self._advance()

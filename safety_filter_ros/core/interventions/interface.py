@@ -22,6 +22,7 @@ class Shaped(NamedTuple):
     command: Any
     status: str
     reason: str = ""
+    person: int | None = None  # the row of `Obstacles.people` that it is for; else it is for discs
 
 
 class Intervention(Generic[P]):

@@ -9,6 +9,7 @@ from safety_filter_ros.core.interventions.easing.gentle import Gentle
 from safety_filter_ros.core.interventions.easing.room import Room, scaled, speed_of
 from safety_filter_ros.core.interventions.easing.sidestep import Sidestep
 from safety_filter_ros.core.interventions.guidance import lattice
+from safety_filter_ros.core.interventions.guidance.people import way_past
 from safety_filter_ros.core.interventions.guidance.route import Router
 from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice, Intervention, Shaped
 from safety_filter_ros.core.robot_problem import RobotProblem
@@ -25,6 +26,7 @@ TURN_TIME = 0.3  # s in which to take up the route's bearing
 SMOOTHING = 0.3  # the weight of going on as before
 STEERING_BEGINS, STEERING_FULL = 0.9, 0.6  # shares of the command that have room
 WEDGED_TIME, UNMOVED = 0.6, (0.03, 0.03, 0.1)  # s within these of one pose
+NIMBLE = 0.35  # m/s; a slower robot cannot get out of anyone's way
 ROCKING_TURNS, ROCKING_RADIUS = 3, 0.05
 
 
@@ -94,15 +96,26 @@ class Steer(Gentle):
         plan = self._nearest_verified(problem, guide, own_turn=bearing is not None)
         return None if plan is None else Choice(plan, "intervene", f"{NO_BACKUP}; steering")
 
-    def misleads(self, problem: RobotProblem, command: Triple) -> bool:
-        return corners_a_car(problem, command)
+    def divert(self, problem: RobotProblem, room: Room, command: Triple) -> Shaped | None:
+        if corners_a_car(problem, command):
+            return Shaped(roomiest(problem, room, command, True), "intervene", "keeping a way on")
+        obstacles, speed = problem.obstacles, speed_of(self._asked)
+        if not len(obstacles.people) or speed < NIMBLE:
+            return None
+        course = problem.pose[:2], (self._travel, self._intent), speed
+        half_width = problem.robot.footprint.half_width
+        bearing, share, person = way_past(obstacles.people, obstacles.discs, *course, half_width)
+        if person < 0:
+            return None
+        guide = roomiest(problem, room, scaled(self._guide(problem, bearing), share), own_turn=True)
+        return Shaped(guide, "intervene", "giving way to a person", person)
 
     def ease(self, problem: RobotProblem, room: Room, command: Triple, share: float) -> Triple:
         """The less room the command has, the more the way round counts."""
         weight = clip((STEERING_BEGINS - share) / (STEERING_BEGINS - STEERING_FULL), 0.0, 1.0)
-        if not weight and not corners_a_car(problem, command):
+        if not weight:
             return scaled(command, share)
-        if not weight or (bearing := self._way_on(problem)) is None:
+        if (bearing := self._way_on(problem)) is None:
             return roomiest(problem, room, command, own_turn=False)
         if (aside := self._stepping_aside(problem, room, bearing)) is not None:
             return aside

@@ -36,6 +36,8 @@ class SystemPlanner:
 
 
 class SystemProblem:
+    exhaustive = True
+
     def __init__(self, planner: SystemPlanner, state: Tensor) -> None:
         self._planner, self._system, self._state = planner, planner.system, state
         self._user = UserFunctions(planner.system)

@@ -16,18 +16,32 @@ _GAP = 0.12  # m between neighbouring returns on one surface, on top of the beam
 _MAX_WIDTH = 0.7  # m; a wider surface is cut into pieces
 _MAX_STRIDE = 0.8  # m across everything that is joined into one blob
 _MIN_BULGE = 0.25  # of the radius, from the chord to the mean return; a disc has about 0.6
+_MOST_PADDING = 0.1  # of the beams, at either end
 _WALL = 3.0  # m; an unbroken surface this long is part of the building
 
 
 @compiled
-def find_blobs(rays: np.ndarray, hits: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """One row for each blob, placed relative to the sensor."""
+def find_blobs(
+    rays: np.ndarray, hits: np.ndarray, labels: np.ndarray, edges: np.ndarray
+) -> np.ndarray:
+    """One row for each blob, placed relative to the sensor.
+
+    `edges` are the first and last beams that have ever echoed, and this scan widens them.
+    """
     beams = np.empty(len(rays), np.int64)
     count = 0
     for beam in range(len(rays)):
         if hits[beam] and rays[beam, 0] ** 2 + rays[beam, 1] ** 2 < MAX_RANGE**2:
             beams[count] = beam
             count += 1
+        if hits[beam]:
+            edges[0], edges[1] = min(edges[0], beam), max(edges[1], beam)
+    # Some drivers pad a scan with beams that never measure.
+    padding, last = int(_MOST_PADDING * len(rays)), len(rays) - 1
+    field = (
+        edges[0] if edges[0] < padding else 0,
+        edges[1] if 0 <= last - edges[1] < padding else last,
+    )
 
     blobs = np.zeros((_MAX_BLOBS, 8))
     found = first = 0
@@ -42,7 +56,7 @@ def find_blobs(rays: np.ndarray, hits: np.ndarray, labels: np.ndarray) -> np.nda
             while _distance(rays, beams[first], beams[cut - 1]) > _MAX_WIDTH:
                 cut = _deepest(rays, beams, first, cut)
             if found < _MAX_BLOBS:
-                _describe(rays, labels, beams[first:cut], blobs[found])
+                _describe(rays, labels, beams[first:cut], field, blobs[found])
                 found += not _join(blobs, found)
             first = cut
     return blobs[:found]
@@ -82,7 +96,13 @@ def _deepest(rays: np.ndarray, beams: np.ndarray, first: int, end: int) -> int:
 
 
 @inlined
-def _describe(rays: np.ndarray, labels: np.ndarray, beams: np.ndarray, blob: np.ndarray) -> None:
+def _describe(
+    rays: np.ndarray,
+    labels: np.ndarray,
+    beams: np.ndarray,
+    field: tuple[int, int],
+    blob: np.ndarray,
+) -> None:
     """Fill in `blob` for one piece of surface."""
     x = y = 0.0
     appeared = stayed = 0
@@ -105,8 +125,8 @@ def _describe(rays: np.ndarray, labels: np.ndarray, beams: np.ndarray, blob: np.
     # A lone return proves nothing: a thin pole slips between beams, and seems to appear again.
     blob[RETURNS], blob[APPEARED_RETURNS] = len(beams), appeared if len(beams) > 1 else 0
     blob[HIDDEN] = (
-        left == 0
-        or right == len(rays) - 1
+        left <= field[0]
+        or right >= field[1]
         or _length(rays, left - 1) < _length(rays, left) - _GAP
         or _length(rays, right + 1) < _length(rays, right) - _GAP
     )

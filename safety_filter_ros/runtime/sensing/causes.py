@@ -88,7 +88,7 @@ class Ledger:
     """A tick's obstacles, and where each came from."""
 
     def __init__(self) -> None:
-        self._entries: dict[str, list[_Entry]] = {"discs": [], "moving": []}
+        self._entries: dict[str, list[_Entry]] = {"discs": [], "moving": [], "people": []}
 
     def add_fixed(self, kind: str, source: str, discs: np.ndarray) -> None:
         self._entries["discs"].append(_Entry(kind, source, discs))
@@ -100,9 +100,12 @@ class Ledger:
     def add_moving(self, source: str, discs: np.ndarray) -> None:
         self._entries["moving"].append(_Entry("track", source, discs))
 
+    def add_people(self, source: str, people: np.ndarray) -> None:
+        self._entries["people"].append(_Entry("track", source, people))
+
     def obstacles(self) -> Obstacles:
-        fixed, moving = ([entry.discs for entry in group] for group in self._entries.values())
-        return Obstacles(np.concatenate(fixed), np.concatenate([np.empty((0, 6)), *moving]))
+        groups = {name: [entry.discs for entry in group] for name, group in self._entries.items()}
+        return Obstacles(**{name: np.concatenate(group) for name, group in groups.items() if group})
 
     def cause(
         self, found: Blocker, obstacles: Obstacles, body: Footprint, pose: Pose, now: float

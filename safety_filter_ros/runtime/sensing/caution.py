@@ -5,17 +5,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from safety_filter_ros.models.robot import Robot, placed
-from safety_filter_ros.obstacles.columns import RADIUS, XY
+from safety_filter_ros.models.footprint import Outline, point_distance
+from safety_filter_ros.models.robot import Robot
+from safety_filter_ros.obstacles.columns import RADIUS, X, Y
 from safety_filter_ros.obstacles.readings import Pose, Twist
+from safety_filter_ros.obstacles.tracking.tracker import Tracker
 from safety_filter_ros.runtime.estimation.estimator import Fix
 from safety_filter_ros.runtime.sensing.course import first_met
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.support.jit import compiled
 
 BRAKING_SHARE = 0.7
 # Beside a person, the robot keeps to a speed that it can lose in BESIDE seconds. Each metre of gap
-# allows PER_METRE more: part of the time that someone who steps out there needs to arrive.
-BESIDE, PER_METRE = 0.3, 0.4
+# allows PER_METRE more, up to AMONG: someone may step out from behind anyone within COMPANY metres.
+BESIDE, PER_METRE, AMONG, COMPANY = 0.35, 0.9, 0.9, 5.0
+BRISK, HESITATION = 2.0, 0.35  # m/s at which a stranger may be coming, and s lost in stopping
 PASSED = 0.3  # m behind the base's origin, from where a person no longer counts
 
 
@@ -28,7 +32,7 @@ class Caution:
         self._reaction = settings.robot.lag + settings.robot.latency_spread + robot.dt
 
     def slowed(
-        self, fix: Fix, command: Twist, specks: Mapping[str, np.ndarray], people: list[np.ndarray]
+        self, fix: Fix, command: Twist, specks: Mapping[str, np.ndarray], trackers: list[Tracker]
     ) -> tuple[Twist, list[str]]:
         """The command on its own arc, and the reason if it is slower."""
         forward, sideways, turn = bounded = self._robot.bound(command)
@@ -41,21 +45,26 @@ class Caution:
             if len(places)
         ]
         if self._minds_people:
-            limits += [
-                (self._beside(fix.pose, bounded, rows), "a person") for rows in people if len(rows)
-            ]
+            limits += [(self._near_people(fix, bounded, one), "a person") for one in trackers]
         limit, what = min(limits, default=(math.inf, ""))
         if limit >= speed:
             return command, []
         share = limit / speed
         return (share * forward, share * sideways, share * turn), [f"slowing for {what}"]
 
-    def _beside(self, pose: Pose, twist: Twist, people: np.ndarray) -> float:
-        places = placed(people[:, XY] - pose[:2], (0.0, 0.0, -pose[2]))
-        ahead = places @ twist[:2] > -PASSED * math.hypot(*twist[:2])
-        gaps = self._robot.footprint.distances(places) - people[:, RADIUS]
-        gap = max(float(gaps[ahead].min(initial=math.inf)), 0.0)
-        return self._max_decel * (BESIDE + PER_METRE * gap)
+    def _near_people(self, fix: Fix, twist: Twist, tracker: Tracker) -> float:
+        body, limit = self._robot.footprint.shape, math.inf
+        if len(tracker.people):
+            beside, nearest = _gaps(body, fix.pose, twist, tracker.people)
+            if nearest < COMPANY:
+                limit = self._max_decel * min(BESIDE + PER_METRE * beside, AMONG)
+        if len(tracker.strangers):
+            _, nearest = _gaps(body, fix.pose, twist, tracker.strangers)
+            at_rest_in_time = self._max_decel * max(nearest / BRISK - HESITATION, 0.0)
+            # They are known in a moment, so only the speed that is within reach by then counts.
+            soon = math.hypot(*fix.motion[:2]) + self._robot.law.max_accel * self._reaction
+            limit = min(limit, at_rest_in_time) if at_rest_in_time < soon else limit
+        return limit
 
     def _before_specks(self, pose: Pose, twist: Twist, places: np.ndarray) -> float:
         speed = math.hypot(*twist[:2])
@@ -66,3 +75,17 @@ class Caution:
             return math.inf
         lost = self._braking * self._reaction
         return math.sqrt(lost**2 + 2 * self._braking * speed * time) - lost
+
+
+@compiled
+def _gaps(body: Outline, pose: Pose, twist: Twist, people: np.ndarray) -> tuple[float, float]:
+    """From the body to the nearest person whom it has not yet passed, and to the nearest of all."""
+    cos, sin, beside, nearest = math.cos(pose[2]), math.sin(pose[2]), math.inf, math.inf
+    for person in people:
+        dx, dy = person[X] - pose[0], person[Y] - pose[1]
+        x, y = cos * dx + sin * dy, cos * dy - sin * dx
+        gap = max(point_distance(body.vertices, body.radius, x, y) - person[RADIUS], 0.0)
+        nearest = min(nearest, gap)
+        if x * twist[0] + y * twist[1] > -PASSED * math.hypot(twist[0], twist[1]):
+            beside = min(beside, gap)
+    return beside, nearest

@@ -119,7 +119,8 @@ class Source:
                 floors = (other.clouds.floor for other in others if other.clouds)
                 base_height = max((floor.base_height for floor in floors), default=0.0)
             witness, duration = self.scans, max(reading.duration, 0.0)
-            view, kinds, ends, _ = witness.add(reading, where, base_height, tracks)
+            people = self.tracker.everyone(tracks) if self.tracker else tracks
+            view, kinds, ends, _ = witness.add(reading, where, base_height, people)
             if self.tracker:
                 self.tracker.update(reading.stamp, (view.x, view.y), ends, kinds == ECHO)
         else:

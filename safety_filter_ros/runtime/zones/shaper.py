@@ -183,7 +183,7 @@ class Shaper:
         if not self._witnesses.hides_all(zone):
             return obstacles
         if is_fixed_to_world(self._locator, zone.frame):
-            kinds = "discs", "moving", "unseen"
+            kinds = "discs", "moving", "unseen", "people"
             return replace(obstacles, **{k: _outside(shape, getattr(obstacles, k)) for k in kinds})
         # What was in the zone when it came on is the load. What enters later is in the way.
         places = obstacles.discs[:, X] + 1j * obstacles.discs[:, Y]

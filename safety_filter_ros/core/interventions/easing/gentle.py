@@ -27,7 +27,9 @@ class Gentle(Intervention[RobotProblem]):
         if not problem.real.gentle_braking or command == REST:
             return None
         room = Room(problem, speed_of(command), self.swerves)
-        if (share := room.share(command)) < 1.0 or self.misleads(problem, command):
+        if (diverted := self.divert(problem, room, command)) is not None:
+            return diverted._replace(command=self.towards(problem, room, diverted.command))
+        if (share := room.share(command)) < 1.0:
             target = self.ease(problem, room, command, share)
             return Shaped(self.towards(problem, room, target), "intervene", EASING)
         before, last = problem.real.previous or REST, self._overridden
@@ -37,9 +39,8 @@ class Gentle(Intervention[RobotProblem]):
             return None
         return Shaped(self.towards(problem, room, command), "intervene", "handing control back")
 
-    def misleads(self, problem: RobotProblem, command: Triple) -> bool:
-        """Whether to ease a command that has room to stop."""
-        return False
+    def divert(self, problem: RobotProblem, room: Room, command: Triple) -> Shaped | None:
+        """What to head for, when the command leads into trouble that a stop would not end."""
 
     def ease(self, problem: RobotProblem, room: Room, command: Triple, share: float) -> Triple:
         """What to head for, when only `share` of the command has room."""
