@@ -13,12 +13,15 @@ READY := $(VENV)/ready-$(ROS)
 FOREIGN := AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 RUN := $(if $(filter sourced,$(ROS)),,env $(addprefix -u ,$(FOREIGN))) $(VENV)/bin/python -m
 
-.PHONY: setup demo test lint docs
+.PHONY: setup gpu demo test lint docs
 
 setup: $(READY)
 
 $(READY): setup.py tools/setup.sh $(wildcard tools/*.txt tools/messages/*/*/*)
 	@tools/setup.sh $(VENV) $(ROS)
+
+gpu: $(READY)
+	@$(RUN) pip install --quiet --constraint tools/pins.txt --editable '.[gpu]'
 
 demo: $(READY)
 	@$(RUN) safety_filter_ros demo $(ARGS)

@@ -7,6 +7,7 @@ PACKAGE = "safety_filter_ros"
 DEMO = ["matplotlib>=3.5", "pillow", "scipy"]
 REPLAY = [*DEMO, "rosbags>=0.10"]
 GYM = ["gymnasium>=1.0"]
+GPU = ["numba-cuda[cu12]>=0.30.4"]
 PHYSICS = [*DEMO, "daqp", "mujoco"]
 BENCH = [*PHYSICS, "psutil", "pytorch_mppi", "safetensors"]
 DEV = [*REPLAY, *GYM, *BENCH, "mypy", "pytest<9", "ruff", "shapely", "types-PyYAML"]
@@ -38,6 +39,7 @@ setup(
         "demo": DEMO,
         "replay": REPLAY,
         "gym": GYM,
+        "gpu": GPU,
         "physics": PHYSICS,
         "bench": BENCH,
         "dev": sorted(set(DEV)),

@@ -21,6 +21,7 @@ COMMANDS = {
     "warm-up": ("runtime.warm_up", "compile ahead of the node's first start"),
     "bench barn": ("bench.barn.command", "compare with other safety layers in clutter"),
     "bench crowd": ("bench.crowd", "cross a recorded crowd"),
+    "bench gpu": ("bench.speed.gpu", "check a GPU against the CPU, and time both"),
     "bench lap": ("bench.lap", "lap a race track under a noisy driver"),
     "bench node": ("bench.node.command", "measure the node's latency, CPU and memory"),
     "bench paper": ("bench.paper.command", "reproduce the paper's tables and figures"),

@@ -20,11 +20,12 @@ from safety_filter_ros.core.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLE
 from safety_filter_ros.core.problem import Problem
 from safety_filter_ros.core.robot_problem import RobotPlanner
 from safety_filter_ros.core.sampling.backends import Backend, Task
-from safety_filter_ros.core.sampling.devices import choose_backend, wanted_device
+from safety_filter_ros.core.sampling.devices import choose_backend, torch_devices
 from safety_filter_ros.core.sampling.samplers import SVMPC, Sampler
 from safety_filter_ros.core.sampling.search import Draws, Search
 from safety_filter_ros.core.system.definition import System
-from safety_filter_ros.core.system.problem import SystemPlanner
+from safety_filter_ros.core.system.planner import SystemPlanner
+from safety_filter_ros.core.system.problem import SystemTask
 from safety_filter_ros.core.verify.plans import BackupSpec
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import Robot
@@ -101,7 +102,7 @@ class SafetyFilter:
         dimension = min(sampler.knots or self.horizon, self.horizon) * width
 
         self.problem: Callable[..., Any]  # of one tick, from its state
-        self._search: Backend | Search
+        self._search: Backend | SystemPlanner
         if isinstance(model, Robot):
             push = float(model.backup_may_speed_up and KINDS[self.intervention].may_speed_up)
             # A polygon costs a look-up for each of its circles. The verifier skips no step.
@@ -114,11 +115,18 @@ class SafetyFilter:
             self.problem = RobotPlanner(model, self._search, margin)
             self.backup = np.empty((0, 3))
         else:
-            self._search = Search(sampler, self.samples, dimension, wanted_device(device))
-            self.problem = SystemPlanner(model, self.horizon, decay, margin, self._search)
+            searches = [
+                Search(sampler, self.samples, dimension, on) for on in torch_devices(device)
+            ]
+            system = SystemTask(model, self.horizon, decay, margin)
+            self.problem = self._search = SystemPlanner(system, searches)
             self.backup = np.empty((0, width))
-        self.device: torch.device = self._search.device
         self.reset()
+
+    @property
+    def device(self) -> torch.device:
+        """Where it samples now. For a `System`, `auto` is settled by the first step."""
+        return self._search.device
 
     def reset(self) -> None:
         """Forget the backup and start the random sequence again."""
@@ -150,7 +158,7 @@ class SafetyFilter:
                 choice = Choice(plan, status, reason)
             if not hurry:
                 self._draws()
-        except RuntimeError as error:  # how torch reports a lost device or exhausted memory
+        except RuntimeError as error:  # a lost device or exhausted memory
             self._latest = None
             choice = fall_back(problem, self.backup, "fault", f"the sampler failed: {error}", True)
         choice = (

@@ -3,9 +3,11 @@
 Left to itself Numba widens a float32 at the first literal, and vectorises only the simplest loops.
 """
 
+import inspect
 import math
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -66,11 +68,21 @@ def register(extending: Any) -> None:
     _memory(extending)
 
 
+def _declare(extending: Any, function: Any, typer: Callable[..., Any]) -> None:
+    """`typer` gives the signature for the arguments' types, or None."""
+    templates: Any = inspect.getmodule(extending.infer)  # CUDA has its own
+
+    @templates.infer_global(function)
+    class Template(templates.AbstractTemplate):
+        def generic(self, kinds: tuple[types.Type, ...], keywords: Any) -> Any:
+            return typer(*kinds)
+
+
 def _define(
     extending: Any, function: Any, takes: tuple[Any, ...], typer: Any, emit: Callable[..., Any]
 ) -> None:
-    """`typer` gives the signature, or None; `emit` takes the builder and the arguments."""
-    extending.type_callable(function)(lambda context: typer)
+    """`emit` takes the builder and the arguments."""
+    _declare(extending, function, typer)
     extending.lower_builtin(function, *takes)(
         lambda context, builder, signature, values: emit(builder, *values)
     )
@@ -88,10 +100,9 @@ def _operation(
 
     def typer(*kinds: types.Type) -> Any:
         ours = next((kind for kind in kinds if isinstance(kind, takes)), None)
-        return None if ours is None else gives(ours.width)(*[ours] * arity)
+        return None if ours is None or len(kinds) != arity else gives(ours.width)(*[ours] * arity)
 
-    named = (lambda a: typer(a)) if arity == 1 else (lambda a, b: typer(a, b))  # as Numba wants
-    _define(extending, function, (takes,) * arity, named, emit)
+    _define(extending, function, (takes,) * arity, typer, emit)
 
 
 def _arithmetic(extending: Any) -> None:
@@ -116,8 +127,9 @@ def _arithmetic(extending: Any) -> None:
     _operation(extending, min, 2, Words, Words, _unsigned_least)
     _operation(extending, min, 2, Floats, Floats, extreme("<"))
     _operation(extending, max, 2, Floats, Floats, extreme(">"))
-    _operation(extending, abs, 1, Floats, Floats, _intrinsic("fabs"))
-    _operation(extending, math.sqrt, 1, Floats, Floats, _intrinsic("sqrt"))
+    for function, scalar in (abs, math.fabs), (math.sqrt, math.sqrt):
+        _declare(extending, function, lambda kind: kind(kind) if isinstance(kind, Floats) else None)
+        extending.lower_builtin(function, Floats)(partial(_elementwise, scalar))
     _operation(extending, operator.neg, 1, Floats, Floats, _negated)
     _operation(extending, lanes.long_product, 2, Words, _two_words, _long_product)
     _operation(extending, lanes.every, 1, Mask, lambda width: types.boolean, _every)
@@ -156,9 +168,9 @@ def _conversions(extending: Any) -> None:
 
     def spread_type(fields: Any, like: Words) -> Any:
         kinds = [Floats(like.width) if isinstance(kind, types.Float) else kind for kind in fields]
-        return types.BaseTuple.from_types(kinds, fields.instance_class)
+        return types.BaseTuple.from_types(kinds, fields.instance_class)(fields, like)
 
-    extending.type_callable(lanes.spread_fields)(lambda context: spread_type)
+    _declare(extending, lanes.spread_fields, spread_type)
 
     @extending.lower_builtin(lanes.spread_fields, types.BaseNamedTuple, Words)
     def spread_fields(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -191,9 +203,9 @@ def _memory(extending: Any) -> None:
         kind = {types.float32: Floats, types.int32: Words}[values.dtype]
         return kind(indices.width)(values, types.intp, indices) if values.layout == "C" else None
 
-    extending.type_callable(lanes.load)(lambda context: load_type)
-    extending.type_callable(lanes.store)(lambda context: store_type)
-    extending.type_callable(lanes.gather)(lambda context: gather_type)
+    _declare(extending, lanes.load, load_type)
+    _declare(extending, lanes.store, store_type)
+    _declare(extending, lanes.gather, gather_type)
 
     @extending.lower_builtin(lanes.load, types.Array, types.intp, Words)
     def load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -242,14 +254,13 @@ def _lane(builder: Any, value: Any, lane: int) -> Any:
     return builder.extract_element(value, WORD(lane)) if _width(value) > 1 else value
 
 
-def _intrinsic(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, value: Any) -> Any:
-        suffix = f"v{_width(value)}f32" if _width(value) > 1 else "f32"
-        kind = ir.FunctionType(value.type, [value.type])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
-        return builder.call(function, [value])
-
-    return emit
+def _elementwise(scalar: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (value,) = values
+    if _width(value) == 1:  # CUDA refuses some of LLVM's intrinsics, and has its own
+        return context.get_function(scalar, types.float32(types.float32))(builder, values)
+    name = f"llvm.{scalar.__name__}.v{_width(value)}f32"
+    kind = ir.FunctionType(value.type, [value.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
 def _negated(builder: Any, value: Any) -> Any:

@@ -1,1 +1,1 @@
-"""The time of one tick."""
+"""The time of one tick, and of a search on a GPU."""

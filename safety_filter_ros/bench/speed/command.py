@@ -16,6 +16,7 @@ from tqdm import tqdm
 from safety_filter_ros import SVMPC, Circles, SafetyFilter, Unicycle
 from safety_filter_ros.bench.harness import positive_int, print_table
 from safety_filter_ros.bench.speed.references import Tick, TorchProblem, mppi_tick, plain_tick
+from safety_filter_ros.core.sampling import devices
 from safety_filter_ros.core.sampling.field import CostMapper
 from safety_filter_ros.core.sampling.kernels import cpu
 from safety_filter_ros.core.sampling.kernels.draws import BY_WEIGHT, Stream
@@ -61,7 +62,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         "plain_torch": plain_tick(problem, SAMPLER, SAMPLES, HORIZON),
         "pytorch_mppi": mppi_tick(problem, SAMPLES, HORIZON),
     }
-    if torch.cuda.is_available():
+    if devices.has_driver() and devices.has_extra():
         ticks["ours_cuda"] = _our_tick(obstacles, device="cuda")
     rows = timed("method", ticks)
     ms = {row["method"]: row["median_ms"] for row in rows}

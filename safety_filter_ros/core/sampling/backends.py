@@ -94,7 +94,7 @@ class CompiledBackend(Backend):
         self._key, self._batches = seed % 2**63, 0
 
     def draw(self, start: Start, cost_map: CostMap) -> Draws:
-        task, stream = self.task, self._reserve(self._settings.iterations + 2)
+        task, stream = self.task, self._search_stream()
         scene = task.law, task.spec, start, cost_map, task.decay
         arguments = *scene, self._settings, stream, task.dimension, task.samples
         if self._search is None:
@@ -115,6 +115,12 @@ class CompiledBackend(Backend):
         return cpu.score(task.law, task.spec, start, tables_of(cost_map), task.decay, columns)[
             :count
         ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_search": None}  # machine code does not pickle
+
+    def _search_stream(self) -> Stream:
+        return self._reserve(self._settings.iterations + 2)
 
     def _reserve(self, batches: int) -> Stream:
         self._batches += batches

@@ -1,5 +1,6 @@
 """Lines 2 to 4 of Algorithm 1 on torch: fit the sampling distribution, then draw N times."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,16 +36,21 @@ class Search:
     ) -> None:
         self.sampler, self.samples, self.device = sampler, samples, device
         on_host = device.type == "cpu" and jit.AVAILABLE
-        self._source = (HostNoise if on_host else DeviceNoise)(device)
-        self._noise = torch.empty(sampler.noise_rows + samples, dimension, device=device)
-        self.seed(0)
+        self._kind, self._dimension = HostNoise if on_host else DeviceNoise, dimension
+
+    @cached_property
+    def _source(self) -> DeviceNoise:
+        """Made on first use, so that a GPU that fails does so inside a guarded call."""
+        source = self._kind(self.device)
+        source.seed(0)
+        return source
 
     def seed(self, seed: int) -> None:
         self._source.seed(seed)
 
     @torch.inference_mode()
     def __call__(self, costs: Costs) -> Draws:
-        noise = self._source.fill(self._noise)
+        noise = self._noise(self.sampler.noise_rows + self.samples)
         mixture = self.sampler.fit(costs, noise[self.samples :])
         samples = mixture.draw(noise[: self.samples], self._source.generator)
         found = samples, costs(samples), mixture.means
@@ -54,6 +60,8 @@ class Search:
     @torch.inference_mode()
     def promising(self, costs: Costs, mixture: Mixture, count: int) -> np.ndarray:
         """Of `count` fresh draws, those that cost less than zero."""
-        noise = self._source.fill(self._noise.new_empty(count, self._noise.shape[1]))
-        samples = mixture.draw(noise, self._source.generator)
+        samples = mixture.draw(self._noise(count), self._source.generator)
         return samples[costs(samples) < 0].cpu().numpy()
+
+    def _noise(self, rows: int) -> torch.Tensor:
+        return self._source.fill(torch.empty(rows, self._dimension, device=self.device))

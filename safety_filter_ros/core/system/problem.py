@@ -1,5 +1,6 @@
 """A `System` in one state, for one tick."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,33 +19,31 @@ from safety_filter_ros.support import checks
 VERIFIED_AT_ONCE = 8
 
 
-@dataclass
-class SystemPlanner:
+@dataclass(frozen=True)
+class SystemTask:
     system: System
     horizon: int
     decay: float
     margin: float
-    search: Search
-
-    def __call__(self, state: Any, obstacles: Any) -> "SystemProblem":
-        if obstacles is not None:
-            raise InputError("a System takes no obstacles: its level function describes them")
-        values = checks.array("state", state)
-        if values.ndim != 1:
-            raise InputError(f"state must be one vector, not shape {values.shape}")
-        return SystemProblem(self, torch.from_numpy(values).to(self.search.device)[None])
 
 
 class SystemProblem:
     exhaustive = True
 
-    def __init__(self, planner: SystemPlanner, state: Tensor) -> None:
-        self._planner, self._system, self._state = planner, planner.system, state
-        self._user = UserFunctions(planner.system)
+    def __init__(
+        self,
+        task: SystemTask,
+        search: Search,
+        state: Tensor,
+        on_device_error: Callable[[RuntimeError], object],
+    ) -> None:
+        self._task, self._system, self._state = task, task.system, state
+        self._search, self._on_device_error = search, on_device_error
+        self._user = UserFunctions(task.system)
         bounds = state.new_tensor(np.array([self._system.control_min, self._system.control_max]))
         self._bounds = {kind: bounds.to(kind).unbind() for kind in (torch.float32, torch.float64)}
         self._width = bounds.shape[1]
-        self.clearance = float(self._levels(state[None])) + planner.margin
+        self.clearance = float(self._levels(state[None])) + task.margin
 
     def bound(self, nominal: Any) -> tuple[np.ndarray, bool]:
         control = checks.vector("control", nominal, self._width)
@@ -63,14 +62,18 @@ class SystemProblem:
                 shape = (len(actions) + 1, len(samples), start.shape[1])
                 states = self._user.call("rollout", [shape], start[0], actions)
                 self._user.watch(states)
-            values = level_costs(self._levels(states), self._planner.decay)
+            values = level_costs(self._levels(states), self._task.decay)
             return torch.where(self._at_rest(states[-1]), values, values.clamp_min(0)).float()
 
         return costs
 
     def draw(self, first: np.ndarray) -> Draws:
-        costs = self.costs(first)
-        return self._user.in_bulk(lambda: self._planner.search(costs))
+        try:
+            costs = self.costs(first)
+            return self._user.in_bulk(lambda: self._search(costs))
+        except RuntimeError as error:
+            self._on_device_error(error)
+            raise
 
     def best_verified(self, first: np.ndarray, draws: Draws) -> np.ndarray | None:
         order = draws.costs.argsort(kind="stable")[: (draws.costs < 0).sum()]
@@ -92,7 +95,7 @@ class SystemProblem:
 
     def count_safe(self, first: np.ndarray, draws: Draws, count: int) -> int:
         # The cost has looked at every state that the verifier would.
-        return len(self._planner.search.promising(self.costs(first), draws.mixture, count))
+        return len(self._search.promising(self.costs(first), draws.mixture, count))
 
     def resumed(self, backup: np.ndarray) -> np.ndarray | None:
         states, controls = self._follow(self._state, backup)
@@ -122,7 +125,7 @@ class SystemProblem:
         low, high = self._bounds[samples.dtype]
         knots = samples.unflatten(1, (-1, self._width)).transpose(0, 1)
         controls = ((knots + 1) * ((high - low) / 2) + low).clamp(low, high).contiguous()
-        steps = torch.arange(self._planner.horizon, device=samples.device)
+        steps = torch.arange(self._task.horizon, device=samples.device)
         return controls.index_select(0, steps * len(controls) // len(steps))
 
     def _roll(self, start: Tensor, actions: Tensor) -> tuple[Tensor, Tensor]:
@@ -153,7 +156,7 @@ class SystemProblem:
             states, controls = [start], list(start.new_tensor(begun)[:, None])
             for control in controls:
                 states.append(self._next(states[-1], control))
-            for _ in range(self._planner.horizon):
+            for _ in range(self._task.horizon):
                 if controls and self._at_rest(states[-1]).all():
                     break
                 controls.append(self._brake(states[-1]))
@@ -165,7 +168,7 @@ class SystemProblem:
         return self._user.in_bulk(follow)
 
     def _verified(self, first: np.ndarray, states: Tensor, controls: Tensor) -> np.ndarray | None:
-        safe = self._safe(states, self._planner.decay).nonzero()
+        safe = self._safe(states, self._task.decay).nonzero()
         return np.vstack([first, controls[:, int(safe[0])].cpu().numpy()]) if len(safe) else None
 
     def _safe(self, states: Tensor, decay: float) -> Tensor:
@@ -196,4 +199,4 @@ class SystemProblem:
         if levels.dtype == torch.bool:
             raise InputError("level must return numbers, above 0 where safe, not booleans")
         self._user.watch(levels)
-        return levels.reshape(states.shape[:2]) - self._planner.margin
+        return levels.reshape(states.shape[:2]) - self._task.margin

@@ -1,6 +1,5 @@
 """The compiled kernels must agree with torch, their reference."""
 
-import logging
 import subprocess
 import sys
 
@@ -11,8 +10,7 @@ from robots import ROBOTS, state_at, wall
 from scipy import stats
 from searches import problem, task
 
-from safety_filter_ros import CEM, SVMPC, InputError, SafetyFilter
-from safety_filter_ros.core.sampling import devices
+from safety_filter_ros import CEM, SVMPC, SafetyFilter
 from safety_filter_ros.core.sampling.backends import CompiledBackend, TorchBackend
 from safety_filter_ros.core.sampling.field import CostMapper
 from safety_filter_ros.core.sampling.kernels import cpu, draws, updates
@@ -121,16 +119,6 @@ def test_the_field_gives_the_nearest_of_many_points():
     cells = np.stack(np.meshgrid(across, across), -1)
     exact = (np.linalg.norm(cells[..., None, :] - discs[:, :2], axis=-1) - discs[:, 2]).min(-1)
     assert np.quantile(np.abs(room - exact), 0.99) < 0.01
-
-
-@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a CUDA device")
-def test_without_a_gpu_auto_says_cpu_and_cuda_is_an_error(caplog, monkeypatch):
-    monkeypatch.setattr(devices.log, "propagate", True)  # ROS's launch turns it off
-    with caplog.at_level(logging.INFO):
-        assert SafetyFilter(ROBOTS["unicycle"]).device.type == "cpu"
-    assert caplog.messages == ["Sampling on the CPU (compiled)"]
-    with pytest.raises(InputError, match="finds no GPU"):
-        SafetyFilter(ROBOTS["unicycle"], device="cuda")
 
 
 def test_a_device_error_runs_the_backup(monkeypatch):

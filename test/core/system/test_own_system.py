@@ -162,6 +162,7 @@ def test_a_bad_description_is_refused(changes, name):
 
 
 @pytest.mark.cuda
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="torch has no CUDA")
 def test_a_system_runs_on_a_gpu():
     position, statuses = push(cart(), device="cuda")
     assert 1.8 < position < 2

@@ -1,0 +1,91 @@
+"""The CUDA kernels, which only share out the work of `sampling/kernels/` among threads.
+
+They are plain functions, so that they can be compiled for a GPU that is not there. Costs and
+weights are tables of one row.
+"""
+
+from typing import Any
+
+from numba import cuda
+
+from safety_filter_ros.core.sampling.kernels import updates
+from safety_filter_ros.core.sampling.kernels.draws import Stream, draw
+from safety_filter_ros.core.sampling.kernels.rollout import Start, Tables, rollout_cost
+from safety_filter_ros.core.sampling.kernels.updates import CrossEntropy, Stein, Team
+from safety_filter_ros.core.verify.plans import BackupSpec
+from safety_filter_ros.models.robot import Law
+from safety_filter_ros.support.jit import inlined
+from safety_filter_ros.support.lanes import single, store
+
+Array = Any  # on the device
+
+
+def sample(
+    law: Law,
+    spec: BackupSpec,
+    start: Start,
+    tables: Tables,
+    listed: int,
+    moving: int,
+    decay: float,
+    stream: Stream,
+    means: Array,
+    weights: Array,
+    sigmas: Array,
+    each: int,
+    samples: Array,
+    costs: Array,
+) -> None:
+    """A thread draws one sample, rolls it out and scores it. Only the first rows hold discs."""
+    thread = cuda.grid(1)
+    if thread < costs.shape[1]:
+        probes, terms, movers, field, half_side, unit = tables
+        used = Tables(probes, terms[:listed], movers[:moving], field, half_side, unit)
+        column = single(thread)
+        draw(stream, means, weights[0], sigmas, each, samples, column)
+        store(costs, 0, column, rollout_cost(law, spec, start, used, decay, samples, column))
+
+
+def scatter(stream: Stream, origin: Array, sigmas: Array, trials: Array, particles: Array) -> None:
+    """Line 1 of Algorithm 2: a thread draws one particle from the prior."""
+    thread = cuda.grid(1)
+    if thread < len(particles):
+        draw(stream, origin, sigmas, sigmas, len(particles), trials, single(thread))
+        for axis in range(len(trials)):
+            particles[thread, axis] = trials[axis, thread]
+
+
+def stein_update(
+    stein: Stein,
+    particles: Array,
+    trials: Array,
+    costs: Array,
+    squares: Array,
+    pulls: Array,
+    moves: Array,
+) -> None:
+    """Lines 4 to 7, in one block."""
+    team = _team()
+    updates.weigh_trials(team, stein, costs[0])
+    updates.measure_pairs(team, particles, squares)
+    cuda.syncthreads()
+    sharpness = updates.sharpness_of(stein, squares)
+    updates.find_pulls(team, stein, sharpness, particles, trials, costs[0], pulls)
+    cuda.syncthreads()
+    updates.move_particles(team, stein, sharpness, squares, pulls, particles, moves)
+
+
+def weigh(stein: Stein, costs: Array) -> None:
+    """Lines 8 and 9, in one thread: the particles' costs become their weights."""
+    updates.soften(costs[0], 0, stein.particles, stein.alpha)
+
+
+def cem_update(cem: CrossEntropy, trials: Array, costs: Array, means: Array, sigmas: Array) -> None:
+    """In one block."""
+    updates.refit(_team(), cem, trials, costs[0], means, sigmas)
+
+
+@inlined
+def _team() -> Team:
+    row, column = int(cuda.threadIdx.y), int(cuda.threadIdx.x)
+    return Team(row, int(cuda.blockDim.y), column, int(cuda.blockDim.x))
