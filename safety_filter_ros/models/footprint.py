@@ -1,7 +1,7 @@
 """The robot's outline, and exact distances to it."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,21 +56,27 @@ class Footprint:
         """A few circles (x, y, r) that match the outline within PROBE_ERROR. Samplers only."""
         if not len(self.vertices):
             return np.array([[0.0, 0.0, self.radius]], np.float32)
-        low, high = self.vertices.min(0), self.vertices.max(0)
-        grid = np.stack(np.meshgrid(*np.linspace(low, high, 49).T), -1).reshape(-1, 2)
-        depths = -self.distances(grid)
-        centres, radii = grid[depths >= 0], depths[depths >= 0]
-        edges = np.linspace(self.vertices, np.roll(self.vertices, -1, 0), 40).reshape(-1, 2)
-        targets = np.vstack([edges, centres[::11]])
-        covers = np.linalg.norm(centres[:, None] - targets, axis=2) <= (
-            radii[:, None] + 2 * PROBE_ERROR
-        )
-        chosen = []
-        while covers.any():
-            best = int((covers.sum(1) + radii / (1 + radii)).argmax())
-            chosen.append([*centres[best], radii[best] + PROBE_ERROR])
-            covers = covers[:, ~covers[best]]
-        return np.array(chosen or [[0.0, 0.0, self.outer_radius]], np.float32)
+        return _probes(self.vertices.tobytes()).copy()
+
+
+@lru_cache(maxsize=16)
+def _probes(packed: bytes) -> np.ndarray:
+    vertices = np.frombuffer(packed).reshape(-1, 2).copy()
+    low, high = vertices.min(0), vertices.max(0)
+    grid = np.stack(np.meshgrid(*np.linspace(low, high, 49).T), -1).reshape(-1, 2)
+    depths = -_distances(vertices, 0.0, grid)
+    centres, radii = grid[depths >= 0], depths[depths >= 0]
+    edges = np.linspace(vertices, np.roll(vertices, -1, 0), 40).reshape(-1, 2)
+    targets = np.vstack([edges, centres[::11]])
+    covers = np.linalg.norm(centres[:, None] - targets, axis=2) <= (
+        radii[:, None] + 2 * PROBE_ERROR
+    )
+    chosen = []
+    while covers.any():
+        best = int((covers.sum(1) + radii / (1 + radii)).argmax())
+        chosen.append([*centres[best], radii[best] + PROBE_ERROR])
+        covers = covers[:, ~covers[best]]
+    return np.array(chosen or [[0.0, 0.0, np.hypot(*vertices.T).max()]], np.float32)
 
 
 def _check_polygon(vertices: np.ndarray) -> None:

@@ -32,18 +32,33 @@ def bearing_of(y: float, x: float) -> float:
 
 
 @inlined
-def beams_around(view: View, dx: float, dy: float) -> tuple[int, int]:
-    """The beams on either side of an offset from the sensor; -1 outside the field of view."""
+def beam_before(view: View, dx: float, dy: float) -> int:
+    """The last beam before an offset from the sensor; -1 outside the field of view."""
     count, step = len(view.free), abs(view.increment)
     turned = (bearing_of(dy, dx) - view.first_bearing) * math.copysign(1.0, view.increment)
     # The slack keeps a point on the first beam from rounding to a full turn.
-    turned -= math.tau * math.floor((turned + 1e-4) / math.tau)
-    beam = int(max(turned, 0.0) / step)
-    if beam < count - 1:
-        return beam, beam + 1
-    if (count + 1.5) * step >= math.tau:
-        return count - 1, 0
-    return (count - 1, count - 1) if turned <= (count - 1) * step + 1e-4 else (-1, -1)
+    turned -= math.tau * np.floor((turned + 1e-4) * (1 / math.tau))
+    within = _is_all_round(view) | (turned <= (count - 1) * step + 1e-4)
+    return int(np.int32(min(max(turned, 0.0) * (1 / step), count - 1.0))) if within else -1
+
+
+@inlined
+def beams_beside(view: View, before: int) -> tuple[int, int]:
+    """That beam and the next."""
+    if 0 <= before < len(view.free) - 1:
+        return before, before + 1
+    return before, 0 if before >= 0 and _is_all_round(view) else before
+
+
+@inlined
+def beams_around(view: View, dx: float, dy: float) -> tuple[int, int]:
+    """The beams on either side of an offset from the sensor; -1 outside the field of view."""
+    return beams_beside(view, beam_before(view, dx, dy))
+
+
+@inlined
+def _is_all_round(view: View) -> bool:
+    return (len(view.free) + 1.5) * abs(view.increment) >= math.tau
 
 
 @compiled

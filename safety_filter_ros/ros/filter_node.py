@@ -163,7 +163,8 @@ class FilterNode(LifecycleNode):
 
     def _on_command(self, twist: Twist) -> None:
         if self._running and not self._paused:
-            now = self._catch_up()
+            now = process.seconds(self)
+            now = now if self._pacer.is_prepared(now) else self._catch_up()
             self._supervisor.command(twist, now)
             if self._pacer.command(now):
                 self._tick(now)
@@ -172,7 +173,11 @@ class FilterNode(LifecycleNode):
 
     def _on_timer(self) -> None:
         if self._running and not self._paused:
-            self._tick(self._catch_up())
+            if self._pacer.prepares(now := self._catch_up()):
+                self._supervisor.prepare(max(self._pacer.expected, now))
+                self._schedule(process.seconds(self))
+            else:
+                self._tick(now)
 
     def _catch_up(self) -> float:
         """Takes in the newest odometry, and returns the time after that."""
@@ -187,7 +192,7 @@ class FilterNode(LifecycleNode):
             self._wiring.send(report.command)
         # The command is on its way, so nothing below delays it.
         self._pacer.ticked(now)
-        report = self._supervisor.sample(report)
+        report = self._supervisor.sample(self._supervisor.explain(report))
         self._schedule(process.seconds(self))
         self._publish(report.state, report.reason, report.intervening, report)
         self._state_topic.publish(report)
@@ -196,7 +201,7 @@ class FilterNode(LifecycleNode):
         self._view.show(report, self._supervisor.footprint.outline())
 
     def _schedule(self, now: float) -> None:
-        self._timer.timer_period_ns = round(1e9 * max(self._pacer.due - now, 1e-4))
+        self._timer.timer_period_ns = round(1e9 * max(self._pacer.alarm - now, 1e-4))
         self._timer.reset()
 
     def _refresh(self) -> None:

@@ -3,13 +3,15 @@
 import math
 
 EARLIEST = 0.75  # of a period; two ticks are never closer than this
+LEAD, FRESH = 0.08, 0.2  # of a period: to get ready before a command, and for how long that serves
 PATIENCE = 1.2  # of a period; how long a command that is expected may take
 
 
 class Pacer:
     def __init__(self, period: float) -> None:
         self.period = period
-        self.due = -math.inf
+        self.due = self._prepared = -math.inf
+        self.expected = self._prepare_at = math.inf  # of the next command
         self._last_tick = self._last_command = -math.inf
 
     def command(self, now: float) -> bool:
@@ -17,10 +19,27 @@ class Pacer:
         # Following a source that is faster than the control rate would only add ticks.
         if now - self._last_command >= EARLIEST * self.period:
             self.due = self._last_tick + EARLIEST * self.period
+            self.expected = 2 * now - self._last_command
+            self._prepare_at = self.expected - LEAD * self.period
         else:
-            self.due = min(self.due, self._last_tick + self.period)
+            self.due, self._prepare_at = min(self.due, self._last_tick + self.period), math.inf
         self._last_command = now
         return now >= self.due or now < self._last_tick
+
+    @property
+    def alarm(self) -> float:
+        """When to wake: for a tick, or to get ready for the command that is expected."""
+        return min(self.due, self._prepare_at)
+
+    def prepares(self, now: float) -> bool:
+        """At an alarm: whether it is only to get ready."""
+        early = self._prepare_at < self.due and now < self.due
+        if early or now >= self._prepare_at:
+            self._prepared, self._prepare_at = now, math.inf
+        return early
+
+    def is_prepared(self, now: float) -> bool:
+        return 0 <= now - self._prepared < FRESH * self.period
 
     def ticked(self, now: float) -> None:
         self._last_tick = now

@@ -106,7 +106,7 @@ class Perception:
                 problems.append(f"{topic}: {error}")
         self._ledger, obstacles = ledger, ledger.obstacles()
         if self.seen is not None:
-            obstacles.unseen = self.seen.frontier(pose, self._mileage(now))
+            obstacles.unseen = self.seen.frontier()
         return obstacles, problems
 
     def careful(self, fix: Fix, command: Twist) -> tuple[Twist, list[str]]:

@@ -1,6 +1,6 @@
 """Puts one command through the zones and the filter, or brings the robot to rest."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from safety_filter_ros.core.interventions.creep import Creep, step_or_creep
 from safety_filter_ros.core.interventions.halt import Halt
 from safety_filter_ros.core.real_base import RealBase
 from safety_filter_ros.core.robot_problem import RobotProblem
+from safety_filter_ros.core.verify.margins import surroundings
+from safety_filter_ros.models.robot import REST
 from safety_filter_ros.obstacles.circles import Obstacles
+from safety_filter_ros.obstacles.columns import GROWTH, XY
 from safety_filter_ros.obstacles.readings import Twist
 from safety_filter_ros.runtime import rehearsal
 from safety_filter_ros.runtime.configuration.assembly import build_family, build_filter, same_filter
@@ -22,11 +25,14 @@ from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.zones.shaper import Shaper
 
 
-class Situation(NamedTuple):
+@dataclass
+class Situation:
     """The world as it will be when this tick's command starts to act."""
 
+    time: float  # of the tick
     fix: Fix
     obstacles: Obstacles
+    problem: RobotProblem | None = None  # once it is needed
 
 
 class Pilot:
@@ -40,6 +46,7 @@ class Pilot:
         self.locator = Locator(self.estimator, settings.base_frame)
         self.perception = Perception(settings, self.locator)
         self.shaper = Shaper(settings, self.locator)
+        self._driven: tuple[Report | None, Twist] = None, REST
 
     def configure(self, settings: Settings, warm: bool) -> None:
         if not same_filter(settings, self._settings):
@@ -69,9 +76,18 @@ class Pilot:
         obstacles, problems = self.perception.gather(fix.pose, now)
         obstacles, of_zones = self.shaper.look(obstacles, fix, now)
         self._follow_footprint()
-        return Situation(fix, obstacles), problems + of_zones
+        return Situation(now, fix, obstacles), problems + of_zones
 
-    def drive(self, situation: Situation, command: Twist, now: float, hurry: bool) -> Report:
+    def problem(self, situation: Situation) -> RobotProblem:
+        if situation.problem is None:
+            _, pose, motion = situation.fix
+            bases = self.estimator.bases(situation.time, pose)
+            real = RealBase(bases, self.estimator.previous, self._settings.gentle_braking)
+            state = self.robot.join_state(pose, motion)
+            situation.problem = self.filter.problem(state, situation.obstacles, real)
+        return situation.problem
+
+    def drive(self, situation: Situation, command: Twist, hurry: bool) -> Report:
         shaped = self.shaper.shape(command)
         notes, command = [shaped.reason] * (shaped.command != command), shaped.command
         if command[1] and not self.robot.moves_sideways:
@@ -79,7 +95,7 @@ class Pilot:
             notes.append("linear.y was zeroed: this base cannot move sideways")
         command, care = self.perception.careful(situation.fix, command)
         notes += care
-        problem, creep = self._problem(situation, now), self._settings.creep_speed
+        problem, creep = self.problem(situation), self._settings.creep_speed
         if shaped.creeping and creep:
             nominal = [command[slot] for slot in self.robot.command_slots]
             decision, slowed = self.filter.decide(problem.ignoring_unseen, nominal, Creep()), False
@@ -89,28 +105,32 @@ class Pilot:
             notes.append("creeping: no sensor has seen the space ahead")
         report = self._report(decision, notes)
         report.zone = shaped.zone
-        if report.intervening and report.state != "fault":
-            report.cause = self.perception.cause(
-                *situation, self.footprint, command, now, self.filter.shaped
-            )
-            report.reason += f"; blocked by {report.cause}" if report.cause else ""
+        self._driven = report, command
         return report
 
-    def halt(self, situation: Situation, now: float, why: str, state: str, begun: bool) -> Report:
+    def explain(self, report: Report, situation: Situation, now: float) -> None:
+        """Adds the world to the latest report, and what blocked if it overrode a command."""
+        here, obstacles = self.estimator.at(now) or situation.fix, situation.obstacles
+        report.pose = here.pose
+        report.clearance = surroundings(self.footprint, here.pose, obstacles, 0.0, 0.0).clearance
+        report.points, report.tracks = obstacles.discs[:, XY], obstacles.moving[:, :GROWTH]
+        report.unseen = obstacles.unseen[:, XY]
+        driven, command = self._driven
+        if report is driven and report.intervening and report.state != "fault":
+            report.cause = self.perception.cause(
+                situation.fix, obstacles, self.footprint, command, now, self.filter.shaped
+            )
+            report.reason += f"; blocked by {report.cause}" if report.cause else ""
+
+    def halt(self, situation: Situation, why: str, state: str, begun: bool) -> Report:
         halt = Halt(why, state, self._settings.intervention != "brake", begun)
         unheeded = np.zeros(len(self.robot.command_slots))
-        return self._report(self.filter.decide(self._problem(situation, now), unheeded, halt), [])
+        return self._report(self.filter.decide(self.problem(situation), unheeded, halt), [])
 
     def _report(self, decision: Decision, notes: list[str]) -> Report:
         status = "limited" if notes and decision.status == "pass" else decision.status
         reason = "; ".join(filter(None, [decision.reason, *notes]))
         return Report(status, reason, self.robot.command_of(decision.control), decision)
-
-    def _problem(self, situation: Situation, now: float) -> RobotProblem:
-        (_, pose, motion), obstacles = situation
-        bases = self.estimator.bases(now, pose)
-        real = RealBase(bases, self.estimator.previous, self._settings.gentle_braking)
-        return self.filter.problem(self.robot.join_state(pose, motion), obstacles, real)
 
     def _follow_footprint(self) -> None:
         outline = self.shaper.footprint

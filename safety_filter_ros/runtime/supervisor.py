@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,9 @@ import torch
 
 from safety_filter_ros.core.filter import SafetyFilter
 from safety_filter_ros.core.sampling.devices import log
-from safety_filter_ros.core.verify.margins import surroundings
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import REST
-from safety_filter_ros.obstacles.columns import GROWTH, XY
 from safety_filter_ros.obstacles.readings import Odometry, Reading, Transform, Twist
 from safety_filter_ros.runtime import rehearsal
 from safety_filter_ros.runtime.estimation.frames import FrameError
@@ -27,6 +26,7 @@ __all__ = ["Report", "Supervisor"]
 
 COMMAND, ODOMETRY = "cmd_vel", "odom"
 PAUSED_AFTER = 0.5  # s of ticks at one and the same time
+ON_TIME = 0.004  # s by which a tick may miss the time that it was prepared for
 WARNING_LASTS = 5.0
 RESTART = "restart the node, or clean it up first"
 
@@ -44,6 +44,7 @@ class Supervisor:
         self._estimator, self._locator = pilot.estimator, pilot.locator
         self._perception, self.shaper = pilot.perception, pilot.shaper
         self._output: Twist | None = None
+        self._situation: Situation | None = None  # of the latest tick
         self._warm = False
         self._hurry = True  # until the sampler fails or overruns; then it must answer first
         self._now = -math.inf
@@ -85,6 +86,7 @@ class Supervisor:
     def reset(self) -> None:
         """Drop all that is remembered, except static transforms and the map."""
         self._locator.clear()
+        self._prepared: tuple[Situation, list[str]] | None = None
         self._pilot.forget_places()
         self._command: Twist | None = None
         self._command_time: float | None = None
@@ -102,7 +104,7 @@ class Supervisor:
         if settings.scans != self.settings.scans:
             raise InputError(f"obstacles.circles would switch `scan` on or off: {RESTART}")
         self._pilot.configure(settings, self._warm)
-        self.settings = settings
+        self.settings, self._prepared = settings, None
 
     def command(self, twist: Twist, now: float) -> None:
         self._advance(now)
@@ -113,7 +115,7 @@ class Supervisor:
         self._rejected.pop(COMMAND, None)
 
     def odometry(self, reading: Odometry, now: float) -> None:
-        self._advance(now)
+        self._hear(now)
         try:
             continuous = self._locator.odometry(reading, now)
         except (InputError, FrameError) as error:
@@ -124,7 +126,7 @@ class Supervisor:
             self._notices[ODOMETRY] = ("the odometry jumped, so obstacles were forgotten", now)
 
     def sense(self, topic: str, reading: Reading, now: float) -> None:
-        self._advance(now)
+        self._hear(now)
         try:
             self._perception.sense(topic, self.shaper.sense(topic, reading, now), now)
         except Exception as error:  # whatever a driver sent, the answer is to stop
@@ -132,10 +134,11 @@ class Supervisor:
 
     def reshape(self, topic: str, shape: Polygon | float, now: float) -> None:
         """A message on `footprint_topic`, or on a zone's `polygon_topic` or `radius_topic`."""
-        self._advance(now)
+        self._hear(now)
         self.shaper.reshape(topic, shape, now)
 
     def transform(self, transform: Transform, static: bool) -> None:
+        self._prepared = None
         try:
             self._locator.frames.add(transform, static)
         except InputError as error:
@@ -143,7 +146,7 @@ class Supervisor:
 
     def reject(self, topic: str, why: str, now: float) -> None:
         """A message was unusable: a fault until the next good one on that topic."""
-        self._advance(now)
+        self._hear(now)
         if topic == COMMAND:
             self._command_time = now
         if topic in (COMMAND, ODOMETRY):
@@ -157,24 +160,42 @@ class Supervisor:
         self._locator.clock.sent(twist, now)
 
     def tick(self, now: float) -> Report:
-        return self.sample(self.answer(now))
+        return self.sample(self.explain(self.answer(now)))
+
+    def prepare(self, expected: float) -> None:
+        """Does the work that needs no command, for a tick that is `expected` in a moment."""
+        with suppress(Exception):  # the tick will meet the same error, and report it
+            situation, problems = self._look(expected)
+            if situation is not None:
+                self._pilot.problem(situation)
+                self._prepared = situation, problems
 
     def answer(self, now: float) -> Report:
-        """The first half of a tick: the command, with no sampling unless it depends on that."""
-        began = time.perf_counter()
+        """The first part of a tick: the command, with no sampling unless it depends on that."""
+        began, self._situation = time.perf_counter(), None
         try:
             report = self._tick(now, began)
         except Exception as error:
             report = Report("fault", f"the tick failed: {_describe(error)}", REST)
         self._output = report.command
         self.sent(report.command, now)
-        report.frame = self._locator.odom_frame
-        report.warnings += self._warnings(now)
         report.tick_time = time.perf_counter() - began
         return report
 
+    def explain(self, report: Report) -> Report:
+        """The second part, for after the command is sent: the cause, the world and warnings."""
+        began, report.frame = time.perf_counter(), self._locator.odom_frame
+        try:
+            if self._situation is not None:
+                self._pilot.explain(report, self._situation, self._now)
+        except Exception as error:
+            report.warnings += (f"the tick could not be explained: {_describe(error)}",)
+        report.warnings += self._warnings(self._now)
+        report.tick_time += time.perf_counter() - began
+        return report
+
     def sample(self, report: Report) -> Report:
-        """The second half, for after the command is sent."""
+        """The last part: the samples, if the answer did not need them."""
         began = time.perf_counter()
         try:
             if report.decision is not None:
@@ -193,16 +214,16 @@ class Supervisor:
         if self._repeats > PAUSED_AFTER * self.settings.control_rate:
             self.reset()
             return Report("fault", "the clock is paused", REST)
-        situation, problems = self._look(now)
+        prepared, self._prepared = self._prepared, None
+        on_time = min(ON_TIME, self.settings.robot.latency_spread)
+        fresh = prepared and abs(now - prepared[0].time) <= on_time
+        situation, problems = prepared if prepared and fresh else self._look(now)
         silence = staleness(COMMAND, self._command_time, now, self.settings.command_timeout)
+        self._situation = situation
         if silence:
-            report = self._idle(situation, silence, problems, now)
-        else:
-            self._idle_since = None
-            report = self._drive(situation, problems, began)
-        if situation is not None:
-            self._describe_world(report, situation, now)
-        return report
+            return self._idle(situation, silence, problems, now)
+        self._idle_since = None
+        return self._drive(situation, problems, began)
 
     def _look(self, now: float) -> tuple[Situation | None, list[str]]:
         latest, settings = self._estimator.latest, self.settings
@@ -243,7 +264,7 @@ class Supervisor:
             return self._halt(situation, "; ".join(problems) or "no usable odometry")
         backup = self.filter.backup
         try:
-            report = self._pilot.drive(situation, self._command, self._now, self._hurry)
+            report = self._pilot.drive(situation, self._command, self._hurry)
             seconds = time.perf_counter() - began
             if not self._real_time or seconds <= self._pilot.robot.dt:
                 self._hurry, self._halting = report.state != "fault", ""
@@ -258,20 +279,18 @@ class Supervisor:
         if situation is None or self._output in (None, REST):
             return Report(state, why, REST)
         begun, self._halting = self._halting == state, state
-        return self._pilot.halt(situation, self._now, why, state, begun)
-
-    def _describe_world(self, report: Report, situation: Situation, now: float) -> None:
-        here, obstacles = self._estimator.at(now) or situation.fix, situation.obstacles
-        report.pose = here.pose
-        report.clearance = surroundings(self.footprint, here.pose, obstacles, 0.0, 0.0).clearance
-        report.points, report.tracks = obstacles.discs[:, XY], obstacles.moving[:, :GROWTH]
-        report.unseen = obstacles.unseen[:, XY]
+        return self._pilot.halt(situation, why, state, begun)
 
     def _warnings(self, now: float) -> tuple[str, ...]:
         found = [text for text, since in self._notices.values() if now - since < WARNING_LASTS]
         if not self.settings.enabled:
             found.append("the filter is disabled: commands pass unchecked")
         return (*found, *self._pilot.warnings)
+
+    def _hear(self, now: float) -> None:
+        """Of news that outdates what was prepared."""
+        self._prepared = None
+        self._advance(now)
 
     def _advance(self, now: float) -> None:
         if now < self._now - 1e-3:

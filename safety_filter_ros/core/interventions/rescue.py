@@ -1,8 +1,7 @@
 """When the backup no longer holds: a nearby plan that does, or else the least harmful one."""
 
-import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -14,10 +13,14 @@ from safety_filter_ros.core.verify.path import AT_REST
 from safety_filter_ros.core.verify.plans import BackupSpec
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import REST, Law, Robot
+from safety_filter_ros.obstacles.columns import KEEP, X, Y
+from safety_filter_ros.support.jit import compiled
 
 # A small error in heading moves the far end of a long backup. These turns undo it, in rad.
 CORRECTIONS = (0.005, 0.015, 0.04, 0.1)
 CORRECTION_STEPS = 3
+CELL = 0.02  # m; when no plan is safe, points within one are ranked as one
+TIE = 1e-8  # m
 ZERO = np.zeros((1, 3))
 
 
@@ -48,12 +51,10 @@ def repaired(
 ) -> np.ndarray | None:
     """The roomiest plan, if it loses no more than `tolerance` of the margin."""
     exact = geometry._replace(turn_error=0.0)
-    choices, again = itertools.tee(choices)
-    for plans_left, ranking in (choices, geometry), (again, exact):
-        plan = _roomiest(law, motion, plans_left, ranking)
-        if verifier.slack(law, motion, plan, exact, -tolerance) >= -tolerance:
-            return plan
-    return None
+    passing = (
+        p for p in choices if verifier.slack(law, motion, p, exact, -tolerance) >= -tolerance
+    )
+    return next(iter(_roomiest(law, motion, passing, geometry, enough=True)), None)
 
 
 def least_harmful(
@@ -69,16 +70,15 @@ def least_harmful(
     """
     # A graze may be noise, and the next ticks can still mend it, so it is judged by its depth.
     law, graze = robot.law, 2 * measured.tolerance + robot.footprint.half_width / 2
-
-    def harm(plan: np.ndarray) -> list[float]:
-        impact = verifier.impact(law, motion, plan, measured.geometry, graze)
-        slacks = (
-            verifier.slack(law, motion, plan, geometry, -math.inf)
-            for geometry in (measured.geometry, feared)
-        )
-        return [round(impact, 9), *(-round(slack, 9) for slack in slacks)]
-
-    return min(choices, key=harm)
+    bare, plans_left = _thinned(measured.geometry), list(choices)
+    impacts = [round(verifier.impact(law, motion, plan, bare, graze), 9) for plan in plans_left]
+    plans_left = [
+        plan for plan, own in zip(plans_left, impacts, strict=True) if own == min(impacts)
+    ]
+    plans_left = _roomiest(law, motion, plans_left, bare)
+    if len(plans_left) > 1:
+        plans_left = _roomiest(law, motion, plans_left, _thinned(feared), enough=True)
+    return plans_left[0]
 
 
 def hardest_stop(
@@ -91,13 +91,44 @@ def hardest_stop(
 
 
 def _roomiest(
-    law: Law, motion: Triple, choices: Iterator[np.ndarray], geometry: Geometry
-) -> np.ndarray:
-    best, most = np.empty((0, 3)), -math.inf
+    law: Law,
+    motion: Triple,
+    choices: Iterable[np.ndarray],
+    geometry: Geometry,
+    enough: bool = False,
+) -> list[np.ndarray]:
+    """All that tie for the most slack. With `enough`, the first that lacks nothing ends it."""
+    best: list[np.ndarray] = []
+    most = -math.inf
     for plan in choices:
-        slack = round(verifier.slack(law, motion, plan, geometry, most), 9)
-        if slack > most:
-            best, most = plan, slack
-        if most >= 0:
+        slack = round(verifier.slack(law, motion, plan, geometry, most - TIE), 9)
+        if slack >= most:
+            best, most = [*best, plan] if slack == most else [plan], slack
+        if enough and most >= 0:
             break
     return best
+
+
+def _thinned(geometry: Geometry) -> Geometry:
+    """For ranking only, at a cost that the density of points does not raise."""
+    return geometry._replace(discs=_one_a_cell(geometry.discs))
+
+
+@compiled
+def _one_a_cell(discs: np.ndarray) -> np.ndarray:
+    """In each cell, the disc that comes nearest to the robot."""
+    size = 1 << int(math.log2(2 * len(discs) + 1) + 1)
+    cells, rows = np.empty(size, np.int64), np.full(size, -1, np.int32)  # a hash table
+    gaps, kept, count = np.empty(len(discs)), np.empty(len(discs), np.int64), 0
+    for disc in range(len(discs)):
+        x, y = discs[disc, X], discs[disc, Y]
+        cell = math.floor(x / CELL) * 1_000_003 + math.floor(y / CELL)
+        slot, gap = (cell * 40_503 >> 4) & (size - 1), math.sqrt(x * x + y * y) - discs[disc, KEEP]
+        while rows[slot] >= 0 and cells[slot] != cell:
+            slot = (slot + 1) & (size - 1)
+        if rows[slot] < 0:
+            cells[slot], rows[slot], gaps[count] = cell, count, math.inf
+            count += 1
+        if gap < gaps[rows[slot]]:
+            gaps[rows[slot]], kept[rows[slot]] = gap, disc
+    return discs[kept[:count]]

@@ -109,11 +109,14 @@ def _check_path(path: np.ndarray, dt: float, geometry: Geometry, floor: float) -
 def impact(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, depth: float) -> float:
     """The outline's speed as `plan` first falls `depth` short of a fixed disc's distance, or 0."""
     path, discs, body = trace(law, motion, plan, 0.0), geometry.discs, geometry.body
-    for row in range(1, len(path)):
-        for disc in range(len(discs)):
-            x, y, keep = discs[disc, X], discs[disc, Y], discs[disc, KEEP]
-            dx, dy = x - path[row, X], y - path[row, Y]
-            near = dx * dx + dy * dy <= (body.outer_radius + path[row, LENGTH] + keep) ** 2
-            if near and step_distance(geometry, path, row, (x, y), (x, y)) < keep - depth:
-                return (path[row, LENGTH] + body.arm * path[row, TURN]) / law.dt
-    return 0.0
+    first, bounds = len(path), bounds_of(geometry, path)
+    for disc in range(len(discs)):
+        x, y, keep = discs[disc, X], discs[disc, Y], discs[disc, KEEP]
+        row = first if is_far(bounds, x, y, keep) else next_near(bounds, path, 1, x, y, keep)
+        while row < first:
+            if step_distance(geometry, path, row, (x, y), (x, y)) < keep - depth:
+                first = row
+            row = next_near(bounds, path, row + 1, x, y, keep)
+    if first == len(path):
+        return 0.0
+    return (path[first, LENGTH] + body.arm * path[first, TURN]) / law.dt

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_filter_ros.core.verify.corners import Bases
-from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.family import Family, bounds_at, is_exact
 from safety_filter_ros.models.robot import Robot, compose
 from safety_filter_ros.runtime.estimation.monitor import WINDOW, FamilyMonitor
+from safety_filter_ros.support.jit import compiled
 
 HISTORY = 12.0  # seconds; longer than any time-out
 TRUST_FASTER, TRUST_SLOWER = 0.25, 0.4  # time constants, s: "faster" is believed sooner
@@ -138,16 +139,13 @@ class Estimator:
     def _blend(self, last: Fix, time: float, measured: Triple) -> Triple:
         """Odometry's velocity is noisy; the commands say what it should be."""
         seconds, family = time - last.time, self.monitor.family
-        timeline = self._timeline(time - max(WINDOW, seconds) - 1.0, 0.0)
-        self.monitor.add(time, measured, timeline)
+        self.monitor.add(time, measured, lambda: self._timeline(time - WINDOW - 1.0, 0.0))
         if is_exact(family):
             expected = self._drive(last, time).motion
         else:  # whatever one of the family would do is no surprise
-            times = np.array([max(last.time, time - HISTORY), time])
-            low, high = (
-                bounds_at(family, side, last.motion, timeline, times)[1] for side in (-1.0, 1.0)
-            )
-            expected = tuple(np.clip(measured, low, high).tolist())
+            since = max(last.time, time - HISTORY)
+            timeline = self._timeline(since, 0.0)
+            expected = _nearest_possible(family, last.motion, timeline, since, time, measured)
         blended = []
         for axis, (model, value) in enumerate(zip(expected, measured, strict=True)):
             faster = abs(value) > abs(model)
@@ -176,3 +174,24 @@ class Estimator:
             math.dist(pose[:2], last.pose[:2]) > JUMP_DISTANCE + 1.5 * speed * seconds
             or turn > JUMP_ANGLE + 1.5 * turn_rate * seconds
         )
+
+
+@compiled
+def _nearest_possible(
+    family: Family,
+    motion: Triple,
+    timeline: np.ndarray,
+    since: float,
+    time: float,
+    measured: Triple,
+) -> Triple:
+    """`measured`, drawn within what the family can have come to from `motion`."""
+    times = np.array([since, time])
+    low = bounds_at(family, -1.0, motion, timeline, times)[1]
+    high = bounds_at(family, 1.0, motion, timeline, times)[1]
+    forward, sideways, turn = measured
+    return (
+        clip(forward, low[0], high[0]),
+        clip(sideways, low[1], high[1]),
+        clip(turn, low[2], high[2]),
+    )

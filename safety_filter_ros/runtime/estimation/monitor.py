@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ class FamilyMonitor:
             for name, value in self._found.items()
         ]
 
-    def add(self, time: float, motion: Triple, timeline: np.ndarray) -> None:
+    def add(self, time: float, motion: Triple, timeline: Callable[[], np.ndarray]) -> None:
         readings = self._readings
         if readings and time - readings[-1][0] < INTERVAL:
             return
@@ -76,7 +77,7 @@ class FamilyMonitor:
             return
         self._judged = time
         times, motions = zip(*readings, strict=True)
-        record = _Record(np.array(times), np.array(motions), timeline)
+        record = _Record(np.array(times), np.array(motions), timeline())
         # One manoeuvre is judged afresh as it goes on, since its start fits several figures.
         if time - self._outside > WINDOW / 2:
             self._earlier, self._outside = dict(self._found), math.inf

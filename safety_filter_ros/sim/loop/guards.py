@@ -57,5 +57,6 @@ class Supervised:
             if (scan := sim.scan()) is not None:
                 supervisor.sense(topic, scan, now)
         supervisor.command(nominal, now)
-        self.report = supervisor.tick(now) if self._samples else supervisor.answer(now)
+        report = supervisor.explain(supervisor.answer(now))
+        self.report = supervisor.sample(report) if self._samples else report
         return self.report.command, self.report.state

@@ -1,15 +1,18 @@
 """Of the twists around a guide, the one most like it that leaves room to stop and to go on."""
 
+import math
+
 import numpy as np
 
 from safety_filter_ros.core.interventions.easing.room import Room, scaled
 from safety_filter_ros.core.interventions.guidance.arc_tree import dead_ends
 from safety_filter_ros.core.robot_problem import RobotProblem
-from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import REST
 
 TURN_CHANGES = (0.0, -0.4, 0.4, -1.0, 1.0)  # rad/s
 SPEED_SHARES = (1.0, 0.4, 0.0)
+AS_BEFORE, TURN_WEIGHT = 0.3, 0.1  # against the speed that the guide has
 LOCKS = [share * abs(share) for share in np.linspace(-1.0, 1.0, 21).tolist()]
 WAY_ON = 1.0  # the weight of a car's way on, against its likeness to the guide
 CORNERED = 0.3  # turning radii by which full lock must get further, to be worth steering for
@@ -31,7 +34,11 @@ def roomiest(problem: RobotProblem, room: Room, guide: Triple, own_turn: bool) -
         for rate in (*turns, 0.0)
         for share in SPEED_SHARES
     }
-    return min(map(room.slowed, options), key=lambda twist: _unlike(twist, guide, before))
+    best, least = REST, math.inf
+    for bound, option in sorted((_least_unlike(own, guide, before), own) for own in options):
+        if bound < least and (cost := _unlike(twist := room.slowed(option), guide, before)) < least:
+            best, least = twist, cost
+    return best
 
 
 def corners_a_car(problem: RobotProblem, command: Triple) -> bool:
@@ -55,7 +62,7 @@ def _of_a_car(problem: RobotProblem, room: Room, guide: Triple) -> Triple:
     for lock in LOCKS:  # at speed the turn rate has its limit, so a sharp arc is a slower one
         turn = forward * sharpest * lock
         arcs.append(
-            scaled((forward, 0.0, turn), min(robot.max_turn_rate / max(abs(turn), 1e-9), 1.0))
+            scaled((forward, 0.0, turn), min(robot.law.max_turn_rate / max(abs(turn), 1e-9), 1.0))
         )
     twists = [room.slowed(twist) for twist in arcs]
     costs = np.array([_unlike(twist, guide, before) for twist in twists]) / forward**2
@@ -68,9 +75,21 @@ def _of_a_car(problem: RobotProblem, room: Room, guide: Triple) -> Triple:
     return scaled(best, max(share, ROLLING / abs(best[0])))
 
 
+def _least_unlike(twist: Triple, guide: Triple, before: Triple) -> float:
+    """However it is slowed."""
+    along = (_dot(twist, guide) + AS_BEFORE * _dot(twist, before)) / (1 + AS_BEFORE)
+    return _unlike(
+        scaled(twist, clip(along / (_dot(twist, twist) or 1.0), 0.0, 1.0)), guide, before
+    )
+
+
 def _unlike(twist: Triple, guide: Triple, before: Triple) -> float:
-    return _apart(twist, guide) + 0.3 * _apart(twist, before)
+    return _apart(twist, guide) + AS_BEFORE * _apart(twist, before)
 
 
 def _apart(a: Triple, b: Triple) -> float:
-    return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + 0.1 * (a[2] - b[2]) ** 2
+    return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + TURN_WEIGHT * (a[2] - b[2]) ** 2
+
+
+def _dot(a: Triple, b: Triple) -> float:
+    return a[0] * b[0] + a[1] * b[1] + TURN_WEIGHT * a[2] * b[2]
