@@ -7,8 +7,13 @@ import numpy as np
 
 from safety_filter_ros.core.filter import SafetyFilter
 from safety_filter_ros.core.interventions.creep import Creep
+from safety_filter_ros.core.interventions.guidance.arc_tree import best_arc
+from safety_filter_ros.core.interventions.guidance.people import way_past
 from safety_filter_ros.core.interventions.halt import Halt
-from safety_filter_ros.models.robot import Robot
+from safety_filter_ros.core.real_base import RealBase
+from safety_filter_ros.core.verify.corners import Bases
+from safety_filter_ros.models.family import Family
+from safety_filter_ros.models.robot import REST, Robot
 from safety_filter_ros.obstacles.circles import Circles
 from safety_filter_ros.obstacles.readings import Cloud, Odometry, Range, Reading, Scan
 from safety_filter_ros.runtime.sensing.course import first_met
@@ -41,6 +46,16 @@ def exercise(robot: Robot, safety: SafetyFilter) -> None:
     safety.reset()
     first_met(robot.footprint, (0.0, 0.0, 0.0), (speed, 0.0, 0.0), ring.discs, 0.0, 1.0)
     robot.footprint.distances(np.zeros((1, 2)))
+
+
+def guide(robot: Robot, safety: SafetyFilter) -> None:
+    """What steering does only near people, or in a car's way."""
+    state = robot.join_state(REST, REST)
+    real = RealBase(Bases(Family(max_curvature=1.0)))
+    problem = safety.problem(state, Circles([[1.0, 0.0]], 0.1), real)
+    if not robot.turns_on_the_spot:
+        best_arc(problem, np.ones((2, 3)), np.zeros(2))
+    way_past(np.ones((1, 5)), problem.obstacles.discs, (0.0, 0.0), (0.0, 0.0), 1.0, 0.1)
 
 
 def readings(away: float) -> Iterator[tuple[Odometry, dict[str, Reading]]]:

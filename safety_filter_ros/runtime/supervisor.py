@@ -74,6 +74,7 @@ class Supervisor:
         finally:
             log.disabled = was_silent
         rehearsal.exercise(double._pilot.robot, double.filter)
+        rehearsal.guide(double._pilot.robot, double.filter)
         double.footprint.distances(np.zeros((1, 2)))  # a round robot may be sent a polygon
         for odometry, sensed in rehearsal.readings(self.footprint.outer_radius + 1.0):
             double.odometry(odometry, now := odometry.stamp)

@@ -6,17 +6,19 @@ from safety_filter_ros.ros.pacing import EARLIEST, PATIENCE, Pacer
 PERIOD = 0.05
 
 
-def play(commands, end=10.0):
+def play(commands, end=10.0, prepared=None):
     """The times of the ticks, for commands that arrive at these times."""
     pacer, ticks, waiting = Pacer(PERIOD), [0.0], list(commands)
     pacer.ticked(0.0)
     while ticks[-1] < end:
-        if waiting and waiting[0] < pacer.due:
+        if waiting and waiting[0] < pacer.alarm:
             now = waiting.pop(0)
+            if prepared is not None:
+                prepared.append(pacer.is_prepared(now))
             if not pacer.command(now):
                 continue
-        else:
-            now = pacer.due
+        elif pacer.prepares(now := pacer.alarm):
+            continue
         pacer.ticked(now)
         ticks.append(now)
     return np.array(ticks)
@@ -35,7 +37,9 @@ def test_ticks_stay_near_the_control_rate(rate):
 def test_regular_commands_soon_stop_waiting(rate, phase):
     commands = np.arange(1 + phase, 9, 1 / rate)
     commands += np.random.default_rng(0).uniform(0, 0.002, len(commands))
-    assert np.isin(commands[10:], play(commands)).all()
+    prepared = []
+    assert np.isin(commands[10:], play(commands, prepared=prepared)).all()
+    assert all(prepared[10:])
 
 
 def test_a_command_after_the_clock_jumped_back_ticks_at_once():

@@ -144,3 +144,33 @@ def test_case_42_letting_go_is_an_ordinary_stop():
     reports = loop.run(None, 3.0)
     assert states(reports) == {"pass", "idle"} and not any(r.intervening for r in reports)
     assert loop.sim.twist == STOP
+
+
+def test_a_car_turns_away_from_a_pocket_that_it_could_not_drive_out_of():
+    car = Robot.from_parameters(load_preset("f1tenth"))
+    pocket = [[9, 0.7, 12, 0.7], [12, 0.7, 12, -0.7], [12, -0.7, 9, -0.7]]
+    loop = Loop(World(walls=pocket), robot=car)
+    reports = loop.run((3.0, 0.0, 0.0), 7.0)
+    assert any(report.reason.startswith("keeping a way on") for report in reports)
+    assert loop.sim.twist[0] > 2.5 and not loop.sim.contacts
+
+
+def test_a_prepared_tick_decides_the_same_unless_news_came_between():
+    plain, prepared = Loop(wall_at(2.0)), Loop(wall_at(2.0))
+    command = prepared.supervisor.command
+
+    def prepare_first(twist, now):
+        prepared.supervisor.prepare(now)
+        command(twist, now)
+
+    prepared.supervisor.command = prepare_first
+    for _ in range(50):
+        assert plain.tick(AHEAD).command == prepared.tick(AHEAD).command
+    supervisor, now = prepared.supervisor, prepared.sim.time
+    supervisor.command(AHEAD, now)
+    supervisor.reject("scan", "it is cut short", now)
+    assert "cut short" in supervisor.tick(now).reason
+    supervisor.sense("scan", prepared.sim.scan(), now)
+    supervisor.command(AHEAD, now)
+    command(AHEAD, now + 0.7)
+    assert "stale" in supervisor.tick(now + 0.7).reason

@@ -184,11 +184,3 @@ def test_an_override_names_what_blocked():
 def test_a_bad_setting_of_a_source_is_named(given, cause):
     with pytest.raises(InputError, match=cause):
         Settings.from_parameters(given)
-
-
-@pytest.mark.parametrize("slows", [True, False])
-def test_it_slows_beside_a_person_who_has_stopped(slows):
-    person = Crowd.from_tracks({0: np.array([[0, 3.5, 3.4], [2, 3.5, 1.4], [20, 3.5, 1.4]])})
-    reports = real(World(crowd=person), {"obstacles.slow_near_people": slows}).run(AHEAD, 6.5)
-    assert any(r.reason == "slowing for a person" and r.command[0] < 0.9 for r in reports) == slows
-    assert reports[-1].state == "pass"

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scenes import add_depth, add_ranger, real, room
 
-from safety_filter_ros.sim import Crowd
+from safety_filter_ros.sim import Crowd, Robot
 from safety_filter_ros.sim.depth import DepthSensor, Terrain
 
 
@@ -24,18 +24,21 @@ def signatures():
     }
 
 
-def test_the_rehearsal_reaches_all_that_real_readings_do():
+@pytest.mark.parametrize("model", ["diff_drive", "car"])
+def test_the_rehearsal_reaches_all_that_real_readings_do(model):
     pytest.importorskip("numba")
     path = [str(Path(__file__).parents[2]), *sys.path]
-    script = f"import runpy, sys; sys.path[:] = {path}; runpy.run_path({__file__!r})['drive']()"
+    script = f"import runpy, sys; sys.path[:] = {path}; runpy.run_path({__file__!r})"
+    script += f"['drive']({model!r})"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def drive():
+def drive(model):
     """In a process of its own, where no other test has compiled anything."""
     walker = Crowd.from_tracks({0: np.array([[0, 2.0, -1.5], [3, 1.5, 1.5]])})
     sources = {"scan_topics": ["scan"], "cloud_topics": ["cloud"], "range_topics": ["sonar"]}
-    loop = real(room(2.5, crowd=walker), sources, dust=1.0, sweep_time=0.1, twist="zero")
+    robot = Robot(model)
+    loop = real(room(2.5, crowd=walker), sources, robot, dust=1.0, sweep_time=0.1, twist="zero")
     add_ranger(loop, 0.2)
     add_depth(loop, DepthSensor(rays=(60, 40)), lambda _: Terrain(foot=1.0, slope=0.08))
     loop.supervisor.warm_up()

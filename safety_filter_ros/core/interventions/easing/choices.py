@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from safety_filter_ros.core.interventions.easing.room import Room, scaled
-from safety_filter_ros.core.interventions.guidance.arc_tree import dead_ends
+from safety_filter_ros.core.interventions.guidance.arc_tree import best_arc
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import REST
@@ -14,7 +14,6 @@ TURN_CHANGES = (0.0, -0.4, 0.4, -1.0, 1.0)  # rad/s
 SPEED_SHARES = (1.0, 0.4, 0.0)
 AS_BEFORE, TURN_WEIGHT = 0.3, 0.1  # against the speed that the guide has
 LOCKS = [share * abs(share) for share in np.linspace(-1.0, 1.0, 21).tolist()]
-WAY_ON = 1.0  # the weight of a car's way on, against its likeness to the guide
 CORNERED = 0.3  # turning radii by which full lock must get further, to be worth steering for
 UNDERSTEER = 0.5  # the share of a turn that a braking car may be left with
 ROLLING = 1.0  # m/s; a faster car is steered even where no way round is known
@@ -46,10 +45,8 @@ def corners_a_car(problem: RobotProblem, command: Triple) -> bool:
     if problem.robot.turns_on_the_spot or min(command[0], problem.velocity[0]) <= ROLLING:
         return False
     turn = command[0] * problem.real.bases.family.max_curvature
-    own, *others = dead_ends(
-        problem, np.array([command, (command[0], 0.0, -turn), (command[0], 0.0, turn)])
-    )
-    return bool(own > min(others) + CORNERED)
+    arcs = np.array([command, (command[0], 0.0, -turn), (command[0], 0.0, turn)])
+    return best_arc(problem, arcs, np.array([0.0, CORNERED, CORNERED])) > 0
 
 
 def _of_a_car(problem: RobotProblem, room: Room, guide: Triple) -> Triple:
@@ -66,8 +63,7 @@ def _of_a_car(problem: RobotProblem, room: Room, guide: Triple) -> Triple:
         )
     twists = [room.slowed(twist) for twist in arcs]
     costs = np.array([_unlike(twist, guide, before) for twist in twists]) / forward**2
-    costs += WAY_ON * dead_ends(problem, np.array(arcs))
-    best = twists[int(costs.argmin())]
+    best = twists[best_arc(problem, np.array(arcs), costs)]
     if abs(best[0]) <= ROLLING:
         return best
     # Braking may straighten the wheels, so a bend needs room on its outside too.

@@ -14,14 +14,15 @@ from safety_filter_ros.support.jit import compiled, inlined
 Place = tuple[float, float, float, float]  # x, y, and the heading's cosine and sine
 REACTION = 0.1  # s until the wheels have followed
 COMMITTED, SHORTEST = 0.25, 0.3  # s and turning radii for which the car keeps to the first arc
-# Each later arc is one turning radius long, so three of them reach round a hairpin.
-DEPTH, LOCKS, STEPS = 4, (0.0, -0.85, 0.85, -0.4, 0.4), 5
+# Each later arc is a turning radius long, so they reach round a hairpin. The last lock goes first.
+DEPTH, LOCKS, STEPS = 4, (-1.0, 1.0, -0.7, 0.7, -0.35, 0.35, 0.0), 5
+AS_GOOD = 0.02  # a branch that can gain no more than this is cut
 ELBOW_ROOM = 0.3  # turning radii beyond the body, within which a way costs more
-TIGHT_COST, SHARP_COST = 0.5, 0.02  # for each turning radius; one that is blocked costs 1
+TIGHT_COST, SHARP_COST = 0.5, 0.25  # for each turning radius; one that is blocked costs 1
 
 
-def dead_ends(problem: RobotProblem, twists: np.ndarray) -> np.ndarray:
-    """For each of `twists` (n, 3), how many turning radii of its best way on are blocked."""
+def best_arc(problem: RobotProblem, twists: np.ndarray, costs: np.ndarray) -> int:
+    """Which of `twists` (n, 3) has the least sum of its cost and that of its best way on."""
     planner, radius = problem.planner, 1 / problem.real.bases.family.max_curvature
     first = max(COMMITTED * abs(problem.velocity[0]), SHORTEST * radius)
     half_side = first + DEPTH * radius + problem.robot.footprint.outer_radius
@@ -32,35 +33,39 @@ def dead_ends(problem: RobotProblem, twists: np.ndarray) -> np.ndarray:
     x, y, yaw = compose((0.0, 0.0, problem.pose[2]), arc(speed * REACTION, 0.0, turning * REACTION))
     start, probes = (x, y, math.cos(yaw), math.sin(yaw)), problem.robot.footprint.probes
     first = math.copysign(first, forward[0])
-    return _dead_ends(room, cell, probes, radius, start, turn / forward, first)
+    return _search(room, cell, probes, radius, start, first, turn / forward, costs)
 
 
 @compiled
-def _dead_ends(
+def _search(
     room: np.ndarray,
     cell: float,
     probes: np.ndarray,
     radius: float,
     start: Place,
-    curvatures: np.ndarray,
     first: float,
-) -> np.ndarray:
-    later, costs = math.copysign(radius, first), np.empty(len(curvatures))
-    for index in range(len(curvatures)):
+    curvatures: np.ndarray,
+    costs: np.ndarray,
+) -> int:
+    later, best, least = math.copysign(radius, first), 0, math.inf
+    for index in np.argsort(costs):
         place, cost, blocked = _along(room, cell, probes, radius, start, curvatures[index], first)
-        best, branches = cost + DEPTH, [(place, cost, DEPTH)]
+        cost += costs[index]
+        if cost + DEPTH < least:
+            best, least = index, cost + DEPTH
+        branches = [(place, cost, DEPTH)]
         while branches and not blocked:
             place, cost, left = branches.pop()
-            if cost >= best:
-                continue
             for lock in LOCKS:
+                total = cost + SHARP_COST * lock**4
+                if total + AS_GOOD >= least:
+                    continue
                 end, more, ends = _along(room, cell, probes, radius, place, lock / radius, later)
-                total = cost + more + SHARP_COST * lock * lock
-                best = min(best, total + left - 1)
+                if total + more + left - 1 < least:
+                    best, least = index, total + more + left - 1
                 if left > 1 and not ends:
-                    branches.append((end, total, left - 1))
-        costs[index] = best
-    return costs
+                    branches.append((end, total + more, left - 1))
+    return best
 
 
 @inlined
