@@ -24,6 +24,7 @@ from safety_filter_ros.obstacles.tracking.tracks import (
 from safety_filter_ros.support.jit import compiled
 
 _STOOD, _SWAYING = 0.7, 0.12  # s and m/s; a track that stands is reported as a person only
+_AT_HAND = 1.5  # m from the sensor; anyone further off is known before they can arrive
 _LEAD = 0.15  # m by which a predicted track is ahead of the blob that it came from
 
 
@@ -58,7 +59,11 @@ def everyone(tracks: np.ndarray, people: np.ndarray) -> np.ndarray:
 
 @compiled
 def sort_out(
-    tracks: np.ndarray, blobs: np.ndarray, among_walkers: bool, starting: bool
+    tracks: np.ndarray,
+    blobs: np.ndarray,
+    eye: tuple[float, float],
+    among_walkers: bool,
+    starting: bool,
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """All that may be a person, the strangers among them, and whether a track is confirmed."""
     rows = np.empty((len(tracks) + len(blobs), 3))
@@ -70,5 +75,6 @@ def sort_out(
     for row, seen in enumerate(blobs, len(tracks)):
         rows[row] = seen[blob.X], seen[blob.Y], seen[blob.RADIUS]
         person[row] = among_walkers and seen[blob.ROUND] and seen[blob.RADIUS] > MIN_RADIUS
-        stranger[row] = starting and is_torso(seen)
+        near = math.hypot(seen[blob.X] - eye[0], seen[blob.Y] - eye[1]) < _AT_HAND
+        stranger[row] = starting and near and is_torso(seen)
     return rows[person], rows[stranger], bool(tracks[:, CONFIRMED].any())

@@ -61,16 +61,18 @@ class Tracker:
         blobs = find_blobs(rays, hits, self._sightlines.judge(view, rays, hits), self._edges)
         self._tracks = follow(self._tracks, blobs, view, elapsed, travel, turn, self._max_speed)
         self._view, self._rays = view, rays
-        self._note_people(stamp, blobs)
+        self._note_people(stamp, (view[1], view[2]), blobs)
 
-    def _note_people(self, stamp: float, blobs: np.ndarray) -> None:
+    def _note_people(self, stamp: float, eye: tuple[float, float], blobs: np.ndarray) -> None:
         """Where people walk, a thing of a person's shape is one who may set off."""
         self._began = min(self._began, stamp)
         among_walkers, starting = (
             stamp - self._last_walker < LINGER,
             stamp - self._began < _STARTING,
         )
-        self.people, self.strangers, walker = sort_out(self._tracks, blobs, among_walkers, starting)
+        self.people, self.strangers, walker = sort_out(
+            self._tracks, blobs, eye, among_walkers, starting
+        )
         self._last_walker = stamp if walker else self._last_walker
 
     def tracks(self, now: float) -> np.ndarray:
