@@ -27,6 +27,7 @@ COMMANDS = {
     "bench paper": ("bench.paper.command", "reproduce the paper's tables and figures"),
     "bench physics": ("bench.physics.command", "count contacts on bases in a physics engine"),
     "bench restrictiveness": ("bench.restrictiveness.command", "count needless interventions"),
+    "bench sampling": ("bench.sampling.command", "compare samplers where backups are rare"),
     "bench soak": ("bench.soak.command", "count the contacts under hostile commands"),
     "bench speed": ("bench.speed.command", "time one tick beside other implementations"),
 }

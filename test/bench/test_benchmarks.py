@@ -51,6 +51,14 @@ def test_speed_times_every_method_and_finds_vector_code(bench):
     assert result["vector_instructions"] > 20 and result["peak_array_kb"] < 500
 
 
+def test_sampling_counts_misses_only_where_a_backup_is_known(bench):
+    result = bench("sampling --scenarios car robust --runs 3 --workers 1")
+    car = {row["method"]: row for row in result["rows"] if row["scenario"] == "car"}
+    assert {"prior", "CEM", "SV-MPC", "SV-MPC, tuned"} <= set(car) and result["rollouts"] == 1729
+    assert all(0 <= row["needless"] < row["ticks"] / 2 for row in car.values())
+    assert car["SV-MPC, then fixed candidates"]["needless"] <= car["SV-MPC"]["needless"]
+
+
 def test_restrictiveness_ranks_the_default_above_braking(bench):
     result = bench("restrictiveness --spacing-mm 150 --runs 1 --workers 1")
     needless = {row["filter"]: row["needless"] for row in result["rows"]}

@@ -11,6 +11,7 @@ from torch import Tensor
 from safety_filter_ros import SVMPC, SafetyFilter, System
 from safety_filter_ros.bench.paper.intersection import road
 from safety_filter_ros.bench.paper.intersection.traffic import Traffic
+from safety_filter_ros.core.sampling.samplers import Sampler
 
 HORIZON = 67
 SAMPLES = 757
@@ -53,14 +54,20 @@ def joint_system(routes: np.ndarray) -> System:
     )
 
 
-def joint_filter(routes: np.ndarray, seed: int, margin: float = 0.0) -> SafetyFilter:
-    """The paper's algorithm and settings; `margin` is in metres."""
+def joint_filter(
+    routes: np.ndarray,
+    seed: int,
+    margin: float = 0.0,
+    sampler: Sampler = SAMPLER,
+    samples: int = SAMPLES,
+) -> SafetyFilter:
+    """The paper's algorithm and, by default, its settings; `margin` is in metres."""
     return SafetyFilter(
         joint_system(routes),
         HORIZON,
-        SAMPLES,
+        samples,
         "backup",
-        sampler=SAMPLER,
+        sampler=sampler,
         margin=_LEVEL_SCALE * margin,
         extra_candidates=False,
         device="cpu",

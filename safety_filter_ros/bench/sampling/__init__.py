@@ -1,0 +1,1 @@
+"""Whether fitting a sampler pays, where backups are hard to find."""
