@@ -15,6 +15,7 @@ import torch
 
 from safety_filter_ros.core.sampling.backends import Backend, CompiledBackend, Task, TorchBackend
 from safety_filter_ros.core.sampling.field import CostMap, CostMapper
+from safety_filter_ros.core.sampling.kernels import cpu
 from safety_filter_ros.core.sampling.kernels.rollout import LEVEL_SCALE, Start, start_after
 from safety_filter_ros.core.sampling.search import CPU
 from safety_filter_ros.core.verify.geometry import Geometry
@@ -44,7 +45,8 @@ def torch_devices(name: str) -> list[torch.device]:
 def choose_backend(robot: Robot, task: Task, name: str, compiled: bool) -> Backend:
     if compiled and not jit.AVAILABLE:
         _say_numba_is_missing()
-    host = (CompiledBackend if compiled and jit.AVAILABLE else TorchBackend)(task)
+    # Also NUMBA_DISABLE_JIT leaves the kernels plain Python, which has no wide lanes.
+    host = (CompiledBackend if compiled and hasattr(cpu.score, "py_func") else TorchBackend)(task)
     if _checked(name) != "cpu" and (gpu := _usable_gpu(robot, host, name == "cuda")):
         return gpu
     log.info("Sampling on the CPU (%s)", host.name)
