@@ -144,7 +144,10 @@ class Perception:
     def _moving(self, tracks: np.ndarray) -> np.ndarray:
         latency, doubt = self._settings.robot.latency, self._settings.obstacles.velocity_uncertainty
         # One and the same change of heading takes a runner further.
-        growth = doubt * np.maximum(np.hypot(*tracks[:, VELOCITY].T) / WALKING_PACE, 1.0)
+        speeds = np.hypot(*tracks[:, VELOCITY].T)
+        growth = doubt * np.maximum(speeds / WALKING_PACE, 1.0)
+        if self._settings.obstacles.slow_near_people:  # that allows for who stands, and sets off
+            growth *= speeds > 0
         moving = np.column_stack([tracks, growth])
         moving[:, RADIUS] += growth * latency
         return moving

@@ -16,6 +16,7 @@ from safety_filter_ros.models.family import Family
 from safety_filter_ros.models.robot import REST, Robot
 from safety_filter_ros.obstacles.circles import Circles
 from safety_filter_ros.obstacles.readings import Cloud, Odometry, Range, Reading, Scan
+from safety_filter_ros.runtime.estimation.monitor import IN_A_ROW
 from safety_filter_ros.runtime.sensing.course import first_met
 
 # Steering and the cloud code can be needed later: by a live change, or by a tilted scan.
@@ -61,7 +62,8 @@ def guide(robot: Robot, safety: SafetyFilter) -> None:
 def readings(away: float) -> Iterator[tuple[Odometry, dict[str, Reading]]]:
     """Of things this far `away`. A cloud arrives packed, or as a strided view of its message."""
     strided, ranges = np.full((4, 4), away, np.float32)[:, :3], np.full(91, away)
-    for now, points in (1.0, strided), (1.1, strided.copy()):
+    for step in range(IN_A_ROW + 2):  # as many as the base is judged on
+        now, points = 1.0 + 0.1 * step, strided.copy() if step else strided
         scan = Scan(now, "base", -math.pi / 2, math.pi / 90, 0.01, 2 * away, ranges)
         sonar = Range(now, "base", 0.5, 0.01, 2 * away, away)
         sensed: dict[str, Reading] = {"scan": scan, "range": sonar}

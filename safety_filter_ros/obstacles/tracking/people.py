@@ -23,22 +23,21 @@ from safety_filter_ros.obstacles.tracking.tracks import (
 )
 from safety_filter_ros.support.jit import compiled
 
-_STOOD, _SWAYING = 0.7, 0.12  # s and m/s; a track that stands is reported as a person only
+_STOOD, _SWAYING = 0.7, 0.12  # s and m/s; then a track stands, and has no velocity
 _AT_HAND = 1.5  # m from the sensor; anyone further off is known before they can arrive
 _LEAD = 0.15  # m by which a predicted track is ahead of the blob that it came from
 
 
 @compiled
-def walking(tracks: np.ndarray, stamp: float, now: float) -> np.ndarray:
+def predicted(tracks: np.ndarray, stamp: float, now: float) -> np.ndarray:
     """Rows of x, y, radius, vx and vy at `now`, from the tracks of a scan at `stamp`."""
     rows, count = np.empty((len(tracks), PP)), 0
     for track in tracks:
         stands = stamp - track[MOVED] > _STOOD and math.hypot(track[VX], track[VY]) < _SWAYING
-        if track[CONFIRMED] and now - track[SEEN] <= COAST and not stands:
-            for column in range(PP):
-                rows[count, column] = track[column]
-            rows[count, X] += max(now - stamp, 0.0) * track[VX]
-            rows[count, Y] += max(now - stamp, 0.0) * track[VY]
+        if track[CONFIRMED] and now - track[SEEN] <= COAST:
+            vx, vy = (0.0, 0.0) if stands else (track[VX], track[VY])
+            ahead = max(now - stamp, 0.0)
+            rows[count] = track[X] + ahead * vx, track[Y] + ahead * vy, track[RADIUS], vx, vy
             count += 1
     return rows[:count]
 

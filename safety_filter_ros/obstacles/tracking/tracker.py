@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from safety_filter_ros.obstacles.tracking.blobs import find_blobs
-from safety_filter_ros.obstacles.tracking.people import everyone, sort_out, walking
+from safety_filter_ros.obstacles.tracking.people import everyone, predicted, sort_out
 from safety_filter_ros.obstacles.tracking.sightlines import DOUBT, STAMP, TRAVEL, TURN, Sightlines
 from safety_filter_ros.obstacles.tracking.tracks import COAST, COLUMNS, LINGER, follow
 from safety_filter_ros.support.jit import compiled
@@ -77,9 +77,9 @@ class Tracker:
 
     def tracks(self, now: float) -> np.ndarray:
         """Rows of x, y, radius, vx, vy, predicted to `now`."""
-        if self._view is None or not len(self._tracks):
+        if self._view is None:
             return np.empty((0, 5))
-        return walking(self._tracks, float(self._view[STAMP]), float(now))
+        return predicted(self._tracks, float(self._view[STAMP]), float(now))
 
     def everyone(self, tracks: np.ndarray) -> np.ndarray:
         """`tracks`, and then with no velocity the other `people`."""

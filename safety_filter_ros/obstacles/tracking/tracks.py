@@ -150,20 +150,12 @@ def _associate(tracks: np.ndarray, blobs: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _hidden_width(track: np.ndarray, seen: np.ndarray) -> float:
-    return float(max(track[RADIUS] - seen[blob.RADIUS], 0.0))
-
-
-@inlined
 def _correct(
     track: np.ndarray, seen: np.ndarray, stamp: float, elapsed: float, max_speed: float
 ) -> None:
     total = track[PP] + _variance(seen, elapsed)
     position_gain, velocity_gain = track[PP] / total, track[PV] / total
     x, y = seen[blob.X] - track[X], seen[blob.Y] - track[Y]
-    if seen[blob.HIDDEN]:  # the part that shows may be any part, and must not drag the track
-        unexplained = max(1.0 - _hidden_width(track, seen) / (math.hypot(x, y) + 1e-9), 0.0)
-        x, y = unexplained * x, unexplained * y
     track[X] += position_gain * x
     track[Y] += position_gain * y
     vx, vy = track[VX] + velocity_gain * x, track[VY] + velocity_gain * y

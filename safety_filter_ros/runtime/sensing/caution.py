@@ -54,10 +54,9 @@ class Caution:
 
     def _near_people(self, fix: Fix, twist: Twist, tracker: Tracker) -> float:
         body, limit = self._robot.footprint.shape, math.inf
-        if len(tracker.people):
-            beside, nearest = _gaps(body, fix.pose, twist, tracker.people)
-            if nearest < COMPANY:
-                limit = self._max_decel * min(BESIDE + PER_METRE * beside, AMONG)
+        beside, nearest = _gaps(body, fix.pose, twist, tracker.people)
+        if nearest < COMPANY:
+            limit = self._max_decel * min(BESIDE + PER_METRE * beside, AMONG)
         if len(tracker.strangers):
             _, nearest = _gaps(body, fix.pose, twist, tracker.strangers)
             at_rest_in_time = self._max_decel * max(nearest / BRISK - HESITATION, 0.0)

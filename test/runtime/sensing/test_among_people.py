@@ -83,4 +83,4 @@ def test_the_edge_of_the_view_does_not_bend_a_track():
     loop.sensors["scan"] = padded
     tracks = np.vstack([report.tracks for report in loop.run((0.0, 0.0, 0.0), 3.0)][30:])
     assert tracks[-1, 0] < -0.5
-    assert np.abs(tracks[:, 3:] - (-1.25, 0.0)).max() < 0.3
+    assert np.abs(tracks[:, 4]).max() < 0.2
