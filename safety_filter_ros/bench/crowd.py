@@ -62,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tracks", type=Path, metavar="FILE", help="pedestrians in the ETH/UCY format")
     add("--runs", type=harness.positive_int, default=200, metavar="N", help="crossings (200)")
     add("--seed", type=int, default=0, help="another set of crossings (0)")
+    add("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     harness.add_workers_argument(parser)
 
 
@@ -76,10 +77,11 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
     args.out.mkdir(parents=True, exist_ok=True)
 
-    jobs = [(method, crossing) for crossing in crossings for method in METHODS]
+    methods = list(dict.fromkeys(args.methods))
+    jobs = [(method, crossing) for crossing in crossings for method in methods]
     results = harness.parallel_map(partial(cross, crowd), jobs, "crossings", args.workers)
-    outcomes = {method: results[index :: len(METHODS)] for index, method in enumerate(METHODS)}
-    rows = [summarise(method, outcomes[method]) for method in METHODS]
+    outcomes = {method: results[index :: len(methods)] for index, method in enumerate(methods)}
+    rows = [summarise(method, outcomes[method]) for method in methods]
     harness.print_table(rows)
     picture = args.out / "crowd.png"
     _draw(outcomes, picture)
@@ -165,8 +167,8 @@ def _guard(method: str, robot: Robot, settings: Settings) -> Guard:
 
 
 def _draw(outcomes: dict[str, list[Outcome]], path: Path) -> None:
-    figure = Figure(figsize=(12, 3.6), layout="constrained")
-    panels = figure.subplots(1, len(outcomes), sharex=True, sharey=True)
+    figure = Figure(figsize=(1 + 3 * len(outcomes), 4.4), layout="constrained")
+    panels = figure.subplots(1, len(outcomes), sharex=True, sharey=True, squeeze=False)[0]
     for axes, (method, runs) in zip(panels, outcomes.items(), strict=True):
         for outcome in runs:
             axes.plot(*outcome.path.T, color="tab:blue", linewidth=0.4, alpha=0.3)
@@ -177,4 +179,4 @@ def _draw(outcomes: dict[str, list[Outcome]], path: Path) -> None:
         axes.set(title=method, aspect="equal", xlabel="x (m)")
     panels[0].set_ylabel("y (m)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    figure.savefig(path, dpi=90)
+    figure.savefig(path, dpi=90, bbox_inches="tight")

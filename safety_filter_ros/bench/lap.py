@@ -152,4 +152,4 @@ def _plot(world: World, plain: list[Episode], filtered: Episode, path: Path) -> 
     axes.plot(*crashes[:, :2].T, "X", color="#d1402f", label="crash, no filter")
     axes.legend(loc="lower left", fontsize=8)
     figure.colorbar(dots, label="speed with the filter (m/s)", shrink=0.8)
-    figure.savefig(path, dpi=90)
+    figure.savefig(path, dpi=90, bbox_inches="tight")

@@ -15,7 +15,7 @@ SPEED_SHARES = (1.0, 0.4, 0.0)
 AS_BEFORE, TURN_WEIGHT = 0.3, 0.1  # against the speed that the guide has
 LOCKS = [share * abs(share) for share in np.linspace(-1.0, 1.0, 21).tolist()]
 CORNERED = 0.3  # turning radii by which full lock must get further, to be worth steering for
-UNDERSTEER = 0.5  # the share of a turn that a braking car may be left with
+UNDERSTEER = 0.5  # the share of a sharp turn that a braking car may be left with
 ROLLING = 1.0  # m/s; a faster car is steered even where no way round is known
 
 
@@ -61,14 +61,17 @@ def _of_a_car(problem: RobotProblem, room: Room, guide: Triple) -> Triple:
         arcs.append(
             scaled((forward, 0.0, turn), min(robot.law.max_turn_rate / max(abs(turn), 1e-9), 1.0))
         )
-    twists = [room.slowed(twist) for twist in arcs]
+    twists = [_slowed_for_understeer(room, room.slowed(twist), sharpest) for twist in arcs]
     costs = np.array([_unlike(twist, guide, before) for twist in twists]) / forward**2
-    best = twists[best_arc(problem, np.array(arcs), costs)]
-    if abs(best[0]) <= ROLLING:
-        return best
-    # Braking may straighten the wheels, so a bend needs room on its outside too.
-    share = room.share((best[0], 0.0, best[2] * UNDERSTEER))
-    return scaled(best, max(share, ROLLING / abs(best[0])))
+    return twists[best_arc(problem, np.array(arcs), costs)]
+
+
+def _slowed_for_understeer(room: Room, twist: Triple, sharpest: float) -> Triple:
+    """Braking may straighten the wheels, so a bend needs room on its outside too."""
+    if (speed := abs(twist[0])) <= ROLLING:
+        return twist
+    kept = max(1 - abs(twist[2]) / (speed * sharpest), UNDERSTEER)
+    return scaled(twist, max(room.share((twist[0], 0.0, twist[2] * kept)), ROLLING / speed))
 
 
 def _least_unlike(twist: Triple, guide: Triple, before: Triple) -> float:
