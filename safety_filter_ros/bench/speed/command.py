@@ -77,6 +77,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         for name, values in SCALING.items()
         for row in timed("value", {value: _scaled(name, value, obstacles) for value in values})
     ]
+    figures["emergency_over_ordinary"] = _emergency_ratio(states, obstacles)
     checks = {
         "threads": args.threads,
         "peak_array_kb": _peak_bytes(ticks["ours"], states[0]) / 1e3,
@@ -100,6 +101,17 @@ def _scaled(name: str, value: int, obstacles: Circles) -> Tick:
     angles = np.linspace(0, 2 * np.pi, value, endpoint=False)
     rims = obstacles.discs[np.arange(value) % len(obstacles.discs), :2]
     return _our_tick(Circles(rims + 0.1 * np.column_stack([np.cos(angles), np.sin(angles)]), 0.0))
+
+
+def _emergency_ratio(states: np.ndarray, obstacles: Circles) -> float:
+    """Among the most points: the median emergency over the median of all other ticks."""
+    tick = _scaled("points", SCALING["points"][-1], obstacles)
+    seconds: dict[bool, list[float]] = {True: [], False: []}
+    for state in states:
+        began = time.perf_counter()
+        decision: Any = tick(state)
+        seconds[decision.status == "emergency"].append(time.perf_counter() - began)
+    return float(np.median(seconds[True]) / np.median(seconds[False]))
 
 
 def _stages(obstacles: Circles, state: np.ndarray) -> dict[str, Tick]:

@@ -143,7 +143,7 @@ class Steer(Gentle):
         return self._asked
 
     def _way_on(self, problem: RobotProblem) -> float | None:
-        # Where safe commands keep undoing the steering, it gives way and the robot settles.
+        # Where safe commands keep undoing the steering, it yields and the robot settles.
         if speed_of(self._asked) <= STILL or self._reversals >= ROCKING_TURNS:
             return None
         if self._time - self._planned >= REPLAN_TIME:

@@ -35,7 +35,7 @@ class ObstacleSettings:
     )
     velocity_uncertainty: float = setting(
         0.5,
-        "How far a tracked person may stray from their predicted velocity, m/s.",
+        "How far a tracked person may stray from their predicted velocity at a walk, m/s.",
         0,
         5,
         live=True,
@@ -54,7 +54,9 @@ class ObstacleSettings:
         30.0, "A point out of view ends at this age, once it is 1 m from the robot, s.", 1, 1e6
     )
     slow_near_people: bool = setting(
-        True, "Pass people at a speed that allows for one who sets off or steps out.", live=True
+        True,
+        "Slow for a person who may set off or step out, and give way when steering.",
+        live=True,
     )
 
 
