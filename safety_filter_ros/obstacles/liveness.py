@@ -11,12 +11,17 @@ from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.obstacles.view import View
 
 SCENERY = 2.0  # m of surface, more than a door or a few people; a narrow view needs half of it
+SURROUNDING = math.radians(100)  # of the view; what fills this much is scenery, however near
 GONE, BACK = 0.05, 0.25  # shares of the echoes that there were
 FADING = 1.0  # s over which a loss of echoes counts as sudden
 STRAYED = 0.4  # m that a return may lie from the track that it belongs to
 MOVED, TURNED, WITHIN = 0.03, 0.06, 5.0  # m or rad, in s: more than odometry drifts at rest
 FACING = 0.7  # a surface shows a motion if this share of it is along the normal
 LEAST_FACING = 5  # beams
+FAR_ON, UNATTACHED = (
+    0.5,
+    1.0,
+)  # m driven, after which even a few echoes from beyond this must differ
 
 
 class Outlook(NamedTuple):
@@ -50,8 +55,11 @@ class Vanishing:
             self._blind = count < BACK * self._count
         elif before is not None and count < GONE * self._count:
             field_of_view = np.count_nonzero(silent) * abs(now.view.increment)
-            missing = _missing_surface(before, now.view, silent, span, self._people)
-            self._blind = missing >= min(max(field_of_view, SCENERY / 2), SCENERY)
+            missing = _missing_widths(before, now.view, silent, span, self._people)
+            self._blind = bool(
+                missing.sum() >= min(max(field_of_view, SCENERY / 2), SCENERY)
+                or len(missing) * abs(before.view.increment) >= SURROUNDING
+            )
         if self._blind:
             raise InputError(
                 f"the remembered scene has vanished: {count} bearings echo where {self._count} "
@@ -67,26 +75,28 @@ class Freezing:
     def __init__(self) -> None:
         self._first: tuple[Outlook, Pose] | None = None
         self._content = b""
-        self._frozen = False
+        self._frozen, self._since = False, (0.0, 0.0)  # where these readings began
 
     def check(self, now: Outlook, ranges: np.ndarray, pose: Pose) -> None:
         content = ranges.tobytes()
         if self._first is None or content != self._content:
             self._first, self._content, self._frozen = (now, pose), content, False
+            self._since = pose[:2]
         elif not self._frozen:
             first, then = self._first
             turned = abs(math.remainder(pose[2] - then[2], math.tau))
             moved = math.dist(pose[:2], then[:2]) >= MOVED or turned >= TURNED
-            self._frozen = moved and _should_differ(first, now)
+            far_on = math.dist(pose[:2], self._since) >= FAR_ON
+            self._frozen = moved and _should_differ(first, now, far_on)
             if moved or now.stamp - first.stamp > WITHIN:
                 self._first = now, pose
         if self._frozen:
             raise InputError("its readings are frozen: they stayed the same while the robot moved")
 
 
-def _missing_surface(
+def _missing_widths(
     before: Outlook, view: View, silent: np.ndarray, span: tuple[float, float], tracks: np.ndarray
-) -> float:
+) -> np.ndarray:
     places = before.ends[before.echoes]
     dx, dy = (places - (view.x, view.y)).T
     turned = (np.arctan2(dy, dx) - view.first_bearing) * np.sign(view.increment) % math.tau
@@ -95,14 +105,16 @@ def _missing_surface(
     due &= (ranges > span[0]) & (ranges < span[1])
     for track in tracks:
         due &= np.hypot(*(places - track[XY]).T) > track[RADIUS] + STRAYED
-    return float(before.widths()[due].sum())
+    return before.widths()[due]
 
 
-def _should_differ(first: Outlook, now: Outlook) -> bool:
+def _should_differ(first: Outlook, now: Outlook, far_on: bool) -> bool:
     """Along a featureless corridor, a sensor without noise rightly repeats itself."""
-    if first.widths().sum() < SCENERY / 2:
-        return False
-    pairs = np.flatnonzero(first.echoes[:-1] & first.echoes[1:])
+    echoes = first.echoes
+    if first.widths().sum() < SCENERY / 2:  # so little may be a part of the robot, or follow it
+        ranges = np.hypot(*(first.ends - (first.view.x, first.view.y)).T)
+        echoes = echoes & far_on & (ranges > UNATTACHED)
+    pairs = np.flatnonzero(echoes[:-1] & echoes[1:])
     along, shift = first.ends[pairs + 1] - first.ends[pairs], now.ends[pairs] - first.ends[pairs]
     (along_x, along_y), (shift_x, shift_y) = along.T, shift.T
     across = np.abs(along_x * shift_y - along_y * shift_x) / (np.hypot(along_x, along_y) + 1e-12)

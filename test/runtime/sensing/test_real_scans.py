@@ -37,6 +37,17 @@ def test_a_scan_that_is_repeated_under_new_stamps_is_a_fault():
     assert reports[-1].state != "fault" and not loop.sim.contacts
 
 
+def test_a_lidar_that_goes_blind_in_a_tight_corner_is_a_fault_too():
+    corner = World(walls=[(0.3, -0.3, 0.3, 0.3), (0.3, 0.3, -0.3, 0.3)])
+    loop = real(corner, BRAKE, blind=(1.0, 9.0))
+    assert "vanished" in loop.run(AHEAD, 3.0)[-1].reason and not loop.sim.contacts
+
+
+def test_a_frozen_scan_of_one_far_post_is_a_fault_too():
+    loop = real(World(circles=[(4.0, 0.0, 0.3)]), BRAKE, frozen=(0.3, 9.0))
+    assert "frozen" in loop.run(AHEAD, 6.0)[-1].reason and loop.sim.pose[0] < 1.5
+
+
 def test_a_perfect_scan_of_an_endless_corridor_is_not_frozen():
     corridor = World(walls=[[-99, 1, 99, 1], [-99, -1, 99, -1]])
     assert states(real(corridor, lidar=Lidar(360)).run(AHEAD, 3.0)) == {"pass"}
