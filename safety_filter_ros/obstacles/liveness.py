@@ -18,10 +18,8 @@ STRAYED = 0.4  # m that a return may lie from the track that it belongs to
 MOVED, TURNED, WITHIN = 0.03, 0.06, 5.0  # m or rad, in s: more than odometry drifts at rest
 FACING = 0.7  # a surface shows a motion if this share of it is along the normal
 LEAST_FACING = 5  # beams
-FAR_ON, UNATTACHED = (
-    0.5,
-    1.0,
-)  # m driven, after which even a few echoes from beyond this must differ
+FAR_ON = 0.5  # m driven, after which even a few echoes must differ
+UNATTACHED = 1.0  # m; a nearer echo may be of the robot itself
 
 
 class Outlook(NamedTuple):

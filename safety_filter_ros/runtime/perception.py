@@ -95,9 +95,9 @@ class Perception:
             if source.tracker:
                 tracks = source.tracks(now + self._settings.robot.latency)
                 if len(tracks):
-                    ledger.add_moving(topic, self._moving(tracks))
+                    ledger.add_tracks("moving", topic, self._moving(tracks))
                 if len(source.tracker.people) and self._settings.obstacles.slow_near_people:
-                    ledger.add_people(topic, source.tracker.everyone(tracks))
+                    ledger.add_tracks("people", topic, source.tracker.everyone(tracks))
             problems += filter(None, [source.problem(self._settings, now)])
         if topic := self._settings.map_topic:
             try:

@@ -72,9 +72,8 @@ def least_harmful(
     law, graze = robot.law, 2 * measured.tolerance + robot.footprint.half_width / 2
     bare, plans_left = _thinned(measured.geometry), list(choices)
     impacts = [round(verifier.impact(law, motion, plan, bare, graze), 9) for plan in plans_left]
-    plans_left = [
-        plan for plan, own in zip(plans_left, impacts, strict=True) if own == min(impacts)
-    ]
+    slowest = min(impacts)
+    plans_left = [plan for plan, own in zip(plans_left, impacts, strict=True) if own == slowest]
     plans_left = _roomiest(law, motion, plans_left, bare)
     if len(plans_left) > 1:
         plans_left = _roomiest(law, motion, plans_left, _thinned(feared), enough=True)

@@ -97,11 +97,8 @@ class Ledger:
         entry = _Entry("return", source, memory.discs(odometer), memory.points, memory.stamp)
         self._entries["discs"].append(entry)
 
-    def add_moving(self, source: str, discs: np.ndarray) -> None:
-        self._entries["moving"].append(_Entry("track", source, discs))
-
-    def add_people(self, source: str, people: np.ndarray) -> None:
-        self._entries["people"].append(_Entry("track", source, people))
+    def add_tracks(self, group: str, source: str, rows: np.ndarray) -> None:
+        self._entries[group].append(_Entry("track", source, rows))
 
     def obstacles(self) -> Obstacles:
         groups = {name: [entry.discs for entry in group] for name, group in self._entries.items()}
