@@ -11,15 +11,13 @@ from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.core.verify.margins import Surroundings
 from safety_filter_ros.core.verify.path import AT_REST
 from safety_filter_ros.core.verify.plans import BackupSpec
+from safety_filter_ros.core.verify.thinning import thinned
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import REST, Law, Robot
-from safety_filter_ros.obstacles.columns import KEEP, X, Y
-from safety_filter_ros.support.jit import compiled
 
 # A small error in heading moves the far end of a long backup. These turns undo it, in rad.
 CORRECTIONS = (0.005, 0.015, 0.04, 0.1)
 CORRECTION_STEPS = 3
-CELL = 0.02  # m; when no plan is safe, points within one are ranked as one
 TIE = 1e-8  # m
 ZERO = np.zeros((1, 3))
 
@@ -70,13 +68,13 @@ def least_harmful(
     """
     # A graze may be noise, and the next ticks can still mend it, so it is judged by its depth.
     law, graze = robot.law, 2 * measured.tolerance + robot.footprint.half_width / 2
-    bare, plans_left = _thinned(measured.geometry), list(choices)
+    bare, plans_left = thinned(measured.geometry), list(choices)
     impacts = [round(verifier.impact(law, motion, plan, bare, graze), 9) for plan in plans_left]
     slowest = min(impacts)
     plans_left = [plan for plan, own in zip(plans_left, impacts, strict=True) if own == slowest]
     plans_left = _roomiest(law, motion, plans_left, bare)
     if len(plans_left) > 1:
-        plans_left = _roomiest(law, motion, plans_left, _thinned(feared), enough=True)
+        plans_left = _roomiest(law, motion, plans_left, thinned(feared), enough=True)
     return plans_left[0]
 
 
@@ -106,28 +104,3 @@ def _roomiest(
         if enough and most >= 0:
             break
     return best
-
-
-def _thinned(geometry: Geometry) -> Geometry:
-    """For ranking only, at a cost that the density of points does not raise."""
-    return geometry._replace(discs=_one_a_cell(geometry.discs))
-
-
-@compiled
-def _one_a_cell(discs: np.ndarray) -> np.ndarray:
-    """In each cell, the disc that comes nearest to the robot."""
-    size = 1 << int(math.log2(2 * len(discs) + 1) + 1)
-    cells, rows = np.empty(size, np.int64), np.full(size, -1, np.int32)  # a hash table
-    gaps, kept, count = np.empty(len(discs)), np.empty(len(discs), np.int64), 0
-    for disc in range(len(discs)):
-        x, y = discs[disc, X], discs[disc, Y]
-        cell = math.floor(x / CELL) * 1_000_003 + math.floor(y / CELL)
-        slot, gap = (cell * 40_503 >> 4) & (size - 1), math.sqrt(x * x + y * y) - discs[disc, KEEP]
-        while rows[slot] >= 0 and cells[slot] != cell:
-            slot = (slot + 1) & (size - 1)
-        if rows[slot] < 0:
-            cells[slot], rows[slot], gaps[count] = cell, count, math.inf
-            count += 1
-        if gap < gaps[rows[slot]]:
-            gaps[rows[slot]], kept[rows[slot]] = gap, disc
-    return discs[kept[:count]]

@@ -14,8 +14,6 @@ from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import REST
 
-EASING = "slowing early"
-
 
 class Gentle(Intervention[RobotProblem]):
     def __init__(self) -> None:
@@ -31,7 +29,7 @@ class Gentle(Intervention[RobotProblem]):
             return diverted._replace(command=self.towards(problem, room, diverted.command))
         if (share := room.share(command)) < 1.0:
             target = self.ease(problem, room, command, share)
-            return Shaped(self.towards(problem, room, target), "intervene", EASING)
+            return Shaped(self.towards(problem, room, target), "intervene", "slowing early")
         before, last = problem.real.previous or REST, self._overridden
         if last is None or is_no_jump(before, command, problem.law.dt):
             return None

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from safety_filter_ros.core.verify.geometry import Point
 from safety_filter_ros.obstacles.columns import PAD, RADIUS, VX, VY, X, Y
 from safety_filter_ros.support.jit import compiled, inlined
 
-Point = tuple[float, float]
 OFFSETS = tuple(np.linspace(-0.9, 0.9, 15).tolist())  # rad
 SHARES = (1.0, 0.5)  # of the speed
 TURNING = 0.3  # s in which the robot still holds its heading
@@ -16,7 +16,7 @@ WALKING, STANDING = (0.7, 4.0), (0.5, 2.5)
 DELAY_COST = 1.0  # for losing all progress; running into someone costs 1 or more
 SWERVE_COST = 0.08  # for a radian from the present bearing, squared
 WORTH_IT = 0.05
-LIMB = 0.15  # m beyond a person's radius, within which a return is theirs
+SLACK = 0.15  # m by which a return may lie outside its person, or a wall outside its returns
 
 
 @compiled
@@ -80,7 +80,7 @@ def _fixed(discs: np.ndarray, people: np.ndarray, place: Point, reach: float) ->
         fixed = x * x + y * y < (reach + size + 1.0) ** 2
         for person in people[: len(people) * fixed]:
             apart = (disc[X] - person[X]) ** 2 + (disc[Y] - person[Y]) ** 2
-            fixed &= apart > (person[RADIUS] + LIMB) ** 2
+            fixed &= apart > (person[RADIUS] + SLACK) ** 2
         if fixed:
             walls[count, X], walls[count, Y], walls[count, RADIUS] = x, y, size
             count += 1
@@ -92,7 +92,7 @@ def _free_length(walls: np.ndarray, bearing: float, half_width: float, longest: 
     cos, sin = math.cos(bearing), math.sin(bearing)
     for wall in walls:
         ahead, aside = cos * wall[X] + sin * wall[Y], cos * wall[Y] - sin * wall[X]
-        if ahead > 0 and abs(aside) < half_width + wall[RADIUS] + LIMB:
+        if ahead > 0 and abs(aside) < half_width + wall[RADIUS] + SLACK:
             longest = min(longest, max(ahead - wall[RADIUS] - half_width, 0.0))
     return longest
 
