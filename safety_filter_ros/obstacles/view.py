@@ -38,7 +38,7 @@ def beam_before(view: View, dx: float, dy: float) -> int:
     turned = (bearing_of(dy, dx) - view.first_bearing) * math.copysign(1.0, view.increment)
     # The slack keeps a point on the first beam from rounding to a full turn.
     turned -= math.tau * np.floor((turned + 1e-4) * (1 / math.tau))
-    within = _is_all_round(view) | (turned <= (count - 1) * step + 1e-4)
+    within = is_all_round(view) | (turned <= (count - 1) * step + 1e-4)
     return int(np.int32(min(max(turned, 0.0) * (1 / step), count - 1.0))) if within else -1
 
 
@@ -47,7 +47,7 @@ def beams_beside(view: View, before: int) -> tuple[int, int]:
     """That beam and the next."""
     if 0 <= before < len(view.free) - 1:
         return before, before + 1
-    return before, 0 if before >= 0 and _is_all_round(view) else before
+    return before, 0 if before >= 0 and is_all_round(view) else before
 
 
 @inlined
@@ -57,7 +57,7 @@ def beams_around(view: View, dx: float, dy: float) -> tuple[int, int]:
 
 
 @inlined
-def _is_all_round(view: View) -> bool:
+def is_all_round(view: View) -> bool:
     return (len(view.free) + 1.5) * abs(view.increment) >= math.tau
 
 

@@ -24,7 +24,8 @@ class Faults:
     masked: tuple[float, float] | None = None  # from and to, counter-clockwise; reads as no return
     dust: float = 0.0  # one-beam returns in a scan, on average
     blind: tuple[float, float] = NEVER  # the times between which nothing returns
-    frozen: tuple[float, float] = NEVER  # and between which one scan is repeated
+    blind_sector: tuple[float, float] | None = None  # from and to, if only a part goes blind
+    frozen: tuple[float, float] = NEVER  # the times between which one scan is repeated
 
     def __post_init__(self) -> None:
         if self.twist not in TWISTS:
@@ -49,12 +50,18 @@ class Faults:
         ranges = true.ranges.copy()
         for beam in random.integers(len(ranges), size=random.poisson(self.dust)):
             ranges[beam] = min(ranges[beam], random.uniform(*DUST_RANGES))
-        silent = np.isposinf(ranges) | (self.blind[0] <= true.stamp < self.blind[1])
+        silent = np.isposinf(ranges)
+        if self.blind[0] <= true.stamp < self.blind[1]:
+            silent |= _within(true, self.blind_sector) if self.blind_sector else True
         if self.dead_zone:
             silent |= ranges < self.dead_zone
         if self.masked:
-            start, end = self.masked
-            angles = true.angle_min + true.angle_increment * np.arange(len(ranges))
-            silent |= (angles - start) % math.tau <= (end - start) % math.tau
+            silent |= _within(true, self.masked)
         ranges[silent] = self.no_return
         return replace(true, stamp=stamp, ranges=ranges)
+
+
+def _within(scan: Scan, sector: tuple[float, float]) -> np.ndarray:
+    start, end = sector
+    angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
+    return (angles - start) % math.tau <= (end - start) % math.tau

@@ -13,6 +13,7 @@ from safety_filter_ros.obstacles.columns import XY, X, Y
 from safety_filter_ros.obstacles.memory import EXPIRES, SEEN_AT, Memory, Placement
 from safety_filter_ros.obstacles.readings import Pose, Range, Scan
 from safety_filter_ros.obstacles.sensors.beams import ECHO, SILENT, Beams
+from safety_filter_ros.obstacles.sensors.credit import Credit
 from safety_filter_ros.obstacles.sensors.scans import ScanMemory
 from safety_filter_ros.obstacles.sensors.traits import Traits
 from safety_filter_ros.support.jit import compiled
@@ -43,6 +44,7 @@ def range_as_scan(reading: Range) -> Scan:
 class RangeMemory(ScanMemory):
     def __init__(self, traits: Traits) -> None:
         super().__init__(traits)
+        self.credit = Credit(one_range=True)
         self._unexplained: list[Arc] = []
         self._nearest: tuple[Arc, Pose] | None = None  # since the robot last moved
         self._receded = 0
@@ -73,7 +75,12 @@ class RangeMemory(ScanMemory):
         """Nothing: a smooth surface at an angle sends a sonar no echo."""
 
     def _screen(
-        self, scan: Scan, beams: Beams, where: Placement, blind: float, tracks: np.ndarray
+        self,
+        scan: Scan,
+        beams: Beams,
+        where: Placement,
+        span: tuple[float, float],
+        tracks: np.ndarray,
     ) -> np.ndarray:
         """One range makes no scene, and no speck."""
         return np.empty(0, np.int64)

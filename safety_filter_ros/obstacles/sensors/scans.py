@@ -34,7 +34,7 @@ from safety_filter_ros.obstacles.sensors.beams import (
     ranges_of,
     read_beams,
 )
-from safety_filter_ros.obstacles.sensors.credit import PROVEN, RANGE_NOISE, Credit
+from safety_filter_ros.obstacles.sensors.credit import RANGE_NOISE, Credit
 from safety_filter_ros.obstacles.sensors.traits import Traits
 from safety_filter_ros.obstacles.specks import Specks
 from safety_filter_ros.obstacles.view import View, beams_around
@@ -42,7 +42,8 @@ from safety_filter_ros.support.jit import compiled, inlined
 
 LEVEL = math.cos(math.radians(4))  # a scan tilted more than this is treated as a cloud
 SAME_PLANE = 0.03  # m of height
-SURELY_GONE = 3  # misses, after which even a beam that has never echoed may end a point
+SURELY_GONE = 3  # misses, after which even an unproven beam may end a point
+LATELY = 1.0  # s
 _UNSEEN, _REPLACED, _MISSED = range(3)
 
 
@@ -51,7 +52,7 @@ class Sweep(NamedTuple):
 
     fan: View  # Numba keeps the name `view` for itself
     kinds: np.ndarray
-    standing: np.ndarray
+    echoed_at: np.ndarray
     blind_range: float  # as declared
     dead_zone: float  # as suspected; 0 for a sensor that says when a thing is too near
     height: float
@@ -86,12 +87,13 @@ class ScanMemory(Memory):
         if not kinds.any():
             raise InputError("the scan has no valid range outside the footprint")
         blind = max(float(scan.range_min), self._traits.blind_range)
-        doubted = self._screen(scan, beams, where, blind, tracks)
         credit, height = self.credit, float(where.mount[2, 3]) + base_height
-        credit.update(beams, where.pose[2])
+        span = credit.dead_zone(blind), 0.9 * float(scan.range_max)
+        doubted = self._screen(scan, beams, where, span, tracks)
         self.stamp = float(scan.stamp)
+        credit.update(beams, where.pose, self.stamp, span)
         limits = blind, credit.dead_zone(blind)
-        self._sweep = Sweep(view, kinds, credit.standing, *limits, height, self.stamp)
+        self._sweep = Sweep(view, kinds, credit.echoed_at, *limits, height, self.stamp)
         keeping = where.radius, where.margin / 2, self.hold_time, where.odometer
         self.points = _merged(
             self.points, self._sweep, beams.ends, doubted, where.body.shape, where.pose, keeping
@@ -105,12 +107,16 @@ class ScanMemory(Memory):
             other.points = other.points[:left]
 
     def _screen(
-        self, scan: Scan, beams: Beams, where: Placement, blind: float, tracks: np.ndarray
+        self,
+        scan: Scan,
+        beams: Beams,
+        where: Placement,
+        span: tuple[float, float],
+        tracks: np.ndarray,
     ) -> np.ndarray:
         """Check that the scan is alive. Returns the beams whose echo may be dust."""
         view, kinds = beams.view, beams.kinds
         outlook = Outlook(scan.stamp, view, beams.ends, kinds == ECHO)
-        span = self.credit.dead_zone(blind), 0.9 * scan.range_max
         self._vanishing.check(outlook, kinds == SILENT, span, tracks)
         self._freezing.check(outlook, beams.ranges, where.pose)
         lone = lone_echoes(view, kinds, where.radius)
@@ -141,7 +147,9 @@ def _verdict(points: np.ndarray, index: int, sweep: Sweep) -> int:
         return _REPLACED
     if ambiguous or min(view.free[before], view.free[after]) <= distance:
         return _UNSEEN
-    proven = sweep.standing[before] == PROVEN or sweep.standing[after] == PROVEN
+    # Beams that were already silent when others saw the point may be dead.
+    echoed_at = max(sweep.echoed_at[before], sweep.echoed_at[after])
+    proven = echoed_at >= points[index, SEEN_AT] - LATELY
     return _MISSED if proven or points[index, MISSES] >= SURELY_GONE else _UNSEEN
 
 

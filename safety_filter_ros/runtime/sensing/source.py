@@ -16,7 +16,7 @@ from safety_filter_ros.obstacles.sensors.ranges import RangeMemory, range_as_sca
 from safety_filter_ros.obstacles.sensors.scans import ScanMemory, is_level, scan_as_cloud
 from safety_filter_ros.obstacles.sensors.traits import Traits
 from safety_filter_ros.obstacles.tracking.tracker import Tracker
-from safety_filter_ros.obstacles.view import View
+from safety_filter_ros.obstacles.view import BRIDGED_GAP, View
 from safety_filter_ros.runtime.configuration.obstacle_settings import SourceSettings, source_named
 from safety_filter_ros.runtime.estimation.stamps import Arrivals, first_beam_time, trusted_stamp
 from safety_filter_ros.runtime.settings import Settings
@@ -68,6 +68,11 @@ class Source:
             found.append(
                 f"{self.topic}: {share:.0%} of its beams are NaN, which shows no free space: "
                 f"{NAN_IS_OPEN}; if they are masked, sources.{self.topic}.blind_sectors"
+            )
+        if (angle := self.scans.credit.failed_angle) > BRIDGED_GAP:
+            found.append(
+                f"{self.topic}: {math.degrees(angle):.0f} deg of it lost every echo at once, and "
+                "shows no free space until it echoes again: check its window"
             )
         return found
 

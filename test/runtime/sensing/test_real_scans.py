@@ -53,12 +53,47 @@ def test_a_perfect_scan_of_an_endless_corridor_is_not_frozen():
     assert states(real(corridor, lidar=Lidar(360)).run(AHEAD, 3.0)) == {"pass"}
 
 
-def test_a_sector_that_goes_blind_erases_nothing():
-    loop = real(room(2.0), BRAKE)
-    loop.run(STOP, 0.5)
-    edited(loop, lambda ranges: np.where(abs(np.arange(360) - 180) < 60, math.inf, ranges))
+@pytest.mark.parametrize(("half_angle", "when"), [(1.05, 0.5), (0.5, 1.2), (0.9, 1.7), (0.6, 5.0)])
+def test_a_sector_that_goes_blind_erases_nothing(half_angle, when):
+    loop = real(room(2.0), BRAKE, blind=(when, 99.0), blind_sector=(-half_angle, half_angle))
+    loop.run(AHEAD, 8.0)
+    assert loop.sim.min_clearance > 0.025
+
+
+def test_a_corner_that_vanishes_beside_a_robot_at_rest_is_no_door():
+    corner = World(walls=[(0.3, -3.0, 0.3, 0.6), (0.3, 0.6, -3.0, 0.6)])
+    loop = real(corner, BRAKE, blind=(1.0, 99.0), blind_sector=(-0.9, 1.6))
+    loop.run(STOP, 2.0)
+    assert loop.run(AHEAD, 3.0)[-1].cause.kind == "remembered point" and not loop.sim.contacts
+
+
+def test_a_sector_that_went_blind_facing_nothing_erases_nothing_later():
+    loop = real(wall_at(1.0), BRAKE, blind=(3.5, 99.0), blind_sector=(-0.9, 0.9))
+    for heading in 3.0, 0.0:
+        while abs(loop.sim.pose[2] - heading) > 0.15:
+            loop.tick((0.0, 0.0, math.copysign(0.8, heading - loop.sim.pose[2])))
+        loop.run(STOP, 1.0)
+    loop.run(AHEAD, 3.0)
+    assert 0.025 < loop.sim.min_clearance < 0.3
+
+
+def test_a_sector_that_lost_a_whole_wall_is_named_and_shows_no_free_space_until_it_echoes():
+    loop = real(room(3.0), BRAKE, blind=(1.0, 23.0), blind_sector=(-0.5, 0.5))
+    assert "57 deg of it lost every echo" in loop.run(STOP, 1.5)[-1].warnings[0]
+    loop.run(None, 20.5)
+    assert "creeping" in loop.run(AHEAD, 0.9)[-1].reason
+    assert not loop.run(STOP, 0.5)[-1].warnings
+
+
+@pytest.mark.parametrize("yaw", [0.0, math.pi])  # the second has the scan's seam in the door
+def test_a_door_may_open_on_empty_space(yaw):
+    jambs = [(1.0, 0.45, 1.0, 3.0), (1.0, -0.45, 1.0, -3.0)]
+    lidar = replace(LIDAR, mount=(0.0, 0.0, yaw))
+    loop = real(World(walls=[*jambs, (1.0, -0.45, 1.0, 0.45)]), BRAKE, lidar=lidar)
     loop.run(AHEAD, 5.0)
-    assert loop.sim.pose[0] > 1.0 and not loop.sim.contacts
+    change_world(loop, World(walls=jambs))
+    loop.run(AHEAD, 3.0)
+    assert loop.sim.pose[0] > 2.0
 
 
 @pytest.mark.parametrize("nothing", [math.inf, 0.0])
