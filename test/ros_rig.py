@@ -11,7 +11,7 @@ from contextlib import ExitStack
 import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, TwistStamped
 from lifecycle_msgs.srv import ChangeState
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters, SetParametersAtomically
@@ -24,8 +24,7 @@ from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
 
 from safety_filter_ros.obstacles.messages import to_command
-from safety_filter_ros.ros.graph.commands import command_message
-from safety_filter_ros.ros.graph.outgoing import time_message
+from safety_filter_ros.ros.graph.outgoing import time_message, twist_message
 from safety_filter_ros.ros.startup.warming import COMPILING
 from safety_filter_ros.support.processes import child, node_command
 
@@ -35,6 +34,18 @@ WHEELBASE = 0.33
 # s; only a failing test waits this long. A first start compiles.
 PATIENCE, START_PATIENCE = 20.0, 180.0
 _names = itertools.count()
+
+
+def command_message(kind, twist, header):
+    if kind is Twist:
+        return twist_message(twist)
+    message = kind(header=header)
+    if kind is TwistStamped:
+        message.twist = twist_message(twist)
+    elif twist[0]:
+        message.drive.speed = float(twist[0])
+        message.drive.steering_angle = math.atan(WHEELBASE * twist[2] / twist[0])
+    return message
 
 
 class Lab:
@@ -113,7 +124,7 @@ class Rig:
 
     def send(self, twist):
         header = self.header() if self.command_stamp is None else Header(stamp=self.command_stamp)
-        self._commands.publish(command_message(self._commands.msg_type, twist, header, WHEELBASE))
+        self._commands.publish(command_message(self._commands.msg_type, twist, header))
 
     def publisher(self, kind, topic, qos=qos_profile_sensor_data):
         if topic not in self._publishers:

@@ -1,15 +1,15 @@
 """A MarkerArray written straight as CDR bytes: building Point objects takes longer than a tick."""
 
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from safety_filter_ros.ros.graph.cdr import Writer
+
 # The values of visualization_msgs/Marker.
 CYLINDER, LINE_LIST, POINTS = 3, 5, 8
 _ADD, _DELETE = 0, 2
-_LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _ZERO, _EMPTY_STRING = bytes(4), b"\x01" + bytes(7)  # the string is padded to 4 bytes
 # What follows a marker's points, which end on a multiple of 4 bytes.
 _UNUSED_FIELDS = b"".join(
@@ -40,7 +40,7 @@ class Marker:
 
 def serialize(markers: Sequence[Marker], frame: str, lifetime: int = 0) -> bytes:
     """Stamps are zero, which RViz reads as the latest transform. `lifetime` is in seconds."""
-    out = _Writer()
+    out = Writer()
     out.pack("I", len(markers))
     for marker in markers:
         empty = marker.points is not None and len(marker.points) == 0
@@ -50,32 +50,15 @@ def serialize(markers: Sequence[Marker], frame: str, lifetime: int = 0) -> bytes
         out.pack("iii", marker.id, marker.shape, _DELETE if empty else _ADD)
         out.pack("d" * 10, *marker.position, 0.0, 0.0, 0.0, 1.0, *marker.size)
         out.pack("ffffiI?", *marker.color, lifetime, 0, False)
-        out.points(marker.points)
+        _write_points(out, marker.points)
         out.data += _UNUSED_FIELDS
-    return _LITTLE_ENDIAN + bytes(out.data)
+    return out.message()
 
 
-class _Writer:
-    def __init__(self) -> None:
-        self.data = bytearray()
-
-    def pack(self, layout: str, *values: float) -> None:
-        """The first value must be as wide as any that follows it."""
-        self._align(struct.calcsize(layout[0]))
-        self.data += struct.pack("<" + layout, *values)
-
-    def string(self, text: str) -> None:
-        encoded = text.encode() + b"\0"
-        self.pack("I", len(encoded))
-        self.data += encoded
-
-    def points(self, points: np.ndarray | None) -> None:
-        self.pack("I", 0 if points is None else len(points))
-        if points is not None and len(points):
-            spatial = np.zeros((len(points), 3), "<f8")
-            spatial[:, :2] = points
-            self._align(8)
-            self.data += spatial.tobytes()
-
-    def _align(self, width: int) -> None:
-        self.data += bytes(-len(self.data) % width)
+def _write_points(out: Writer, points: np.ndarray | None) -> None:
+    out.pack("I", 0 if points is None else len(points))
+    if points is not None and len(points):
+        spatial = np.zeros((len(points), 3), "<f8")
+        spatial[:, :2] = points
+        out.align(8)
+        out.data += spatial.tobytes()

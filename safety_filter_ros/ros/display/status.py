@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 from std_msgs.msg import Bool
 
+from safety_filter_ros.ros.graph.cdr import LITTLE_ENDIAN, Writer
 from safety_filter_ros.ros.graph.topics import Unwatched
 
 _ERRORS = ("emergency", "fault")
@@ -15,16 +17,23 @@ _ERRORS = ("emergency", "fault")
 _LASTING = 3
 
 
+class _Entry(NamedTuple):
+    level: bytes
+    state: str
+    values: dict[str, str]
+
+
 class Status:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._name = node.get_fully_qualified_name().lstrip("/")
+        self._namespace = node.get_namespace()
         publisher = partial(node.create_publisher, qos_profile=10, callback_group=Unwatched())
         self._intervening = publisher(Bool, "~/intervening")
         self._status = publisher(DiagnosticStatus, "~/status")
         self._diagnostics = publisher(DiagnosticArray, "/diagnostics")
-        self._latest: DiagnosticStatus | None = None
-        self._worst: DiagnosticStatus | None = None
+        self._latest: _Entry | None = None
+        self._worst: _Entry | None = None
         self._warnings: Sequence[str] = ()
         self._ages: dict[str, int] = {}
         self._logged_error = ""
@@ -41,15 +50,9 @@ class Status:
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         texts = {key: _text(value) for key, value in values.items()}
         texts = {"reason": reason, **texts, "warnings": "; ".join(warnings)}
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if state in _ERRORS else level,
-            name=self._name,
-            message=state,
-            hardware_id=self._node.get_namespace(),
-            values=[KeyValue(key=key, value=text) for key, text in texts.items()],
-        )
-        self._intervening.publish(Bool(data=bool(intervening)))
-        self._status.publish(status)
+        status = _Entry(DiagnosticStatus.ERROR if state in _ERRORS else level, state, texts)
+        self._intervening.publish(LITTLE_ENDIAN + bytes([bool(intervening)]))
+        self._status.publish(self._serialize(status, Writer()))
         self._latest, self._warnings = status, warnings
         self._has_run |= state not in ("idle", "fault")
         if not self._has_run and state == "fault":  # most likely a peer that is still starting
@@ -63,12 +66,14 @@ class Status:
         status, self._worst = self._worst or self._latest, None
         if status is None:
             return
-        array = DiagnosticArray(status=[status])
-        array.header.stamp = self._node.get_clock().now().to_msg()
-        self._diagnostics.publish(array)
+        array = Writer()
+        array.pack("iI", *self._node.get_clock().now().seconds_nanoseconds())
+        array.string("")
+        array.pack("I", 1)
+        self._diagnostics.publish(self._serialize(status, array))
 
         log = self._node.get_logger()
-        error = f"{status.message}: {status.values[0].value}" if status.message in _ERRORS else ""
+        error = f"{status.state}: {status.values['reason']}" if status.state in _ERRORS else ""
         if self._has_run and _kind(error) != self._logged_error:
             self._logged_error = _kind(error)
             if error:
@@ -79,6 +84,17 @@ class Status:
         for warning in self._warnings:
             if self._ages[_kind(warning)] == _LASTING:
                 log.warning(warning)
+
+    def _serialize(self, status: _Entry, out: Writer) -> bytes:
+        """Appends a DiagnosticStatus, whose objects would take as long to build as a decision."""
+        out.data += status.level
+        for text in self._name, status.state, self._namespace:
+            out.string(text)
+        out.pack("I", len(status.values))
+        for key, text in status.values.items():
+            out.string(key)
+            out.string(text)
+        return out.message()
 
 
 def _kind(text: str) -> str:

@@ -1,14 +1,13 @@
 """The message types of a velocity command, to and from a twist."""
 
 import math
-from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
-from std_msgs.msg import Header
+from rclpy.clock import Clock
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles import readings
-from safety_filter_ros.ros.graph.outgoing import twist_message
+from safety_filter_ros.ros.graph.cdr import Writer
 
 try:
     from ackermann_msgs.msg import AckermannDriveStamped
@@ -27,13 +26,16 @@ def command_types(choice: str, model: str) -> tuple[type, ...]:
     return named.get(choice, automatic)
 
 
-def command_message(kind: type, twist: readings.Twist, header: Header, wheelbase: float) -> Any:
-    if kind is Twist:
-        return twist_message(twist)
-    message = kind(header=header)
-    if kind is TwistStamped:
-        message.twist = twist_message(twist)
-    elif twist[0]:  # the zeros for acceleration and steering rate mean "as fast as possible"
-        message.drive.speed = float(twist[0])
-        message.drive.steering_angle = math.atan(wheelbase * twist[2] / twist[0])
-    return message
+def serialize(
+    kind: type, twist: readings.Twist, clock: Clock, frame: str, wheelbase: float
+) -> bytes:
+    out, (forward, sideways, turn) = Writer(), twist
+    if kind is not Twist:
+        out.pack("iI", *clock.now().seconds_nanoseconds())
+        out.string(frame)
+    if kind in ACKERMANN:  # the zeros for its rates mean "as fast as possible"
+        angle = math.atan(wheelbase * turn / forward) if forward else 0.0
+        out.pack("fffff", angle, 0.0, forward, 0.0, 0.0)
+    else:
+        out.pack("dddddd", forward, sideways, 0.0, 0.0, 0.0, turn)
+    return out.message()

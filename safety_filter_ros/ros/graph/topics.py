@@ -11,13 +11,12 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription, SubscriptionEventCallbacks
-from std_msgs.msg import Header
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles import readings
-from safety_filter_ros.ros.graph.commands import command_message
+from safety_filter_ros.ros.graph.commands import serialize
+from safety_filter_ros.ros.graph.incoming import decode
 
 # These take whatever type a topic has, so they say nothing about what the robot needs.
 _OBSERVERS = ("_ros2cli", "foxglove_bridge", "rosbag2_recorder", "rqt_gui")
@@ -137,7 +136,7 @@ class Inlet:
 
     def _take(self, data: bytes) -> None:
         try:
-            self._receive(deserialize_message(data, self._wanted.kind))
+            self._receive(decode(data, self._wanted.kind))
         except Exception as error:
             self._reject(" ".join(str(error).split()) or type(error).__name__)
 
@@ -152,8 +151,8 @@ class CommandOutlet:
         self._publisher = node.create_publisher(kinds[0], topic, 1)
 
     def publish(self, twist: readings.Twist, frame: str, wheelbase: float) -> None:
-        header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=frame)
-        self._publisher.publish(command_message(self._publisher.msg_type, twist, header, wheelbase))
+        kind, clock = self._publisher.msg_type, self._node.get_clock()
+        self._publisher.publish(serialize(kind, twist, clock, frame, wheelbase))
 
     def refresh(self) -> None:
         node, topic = self._node, self.topic

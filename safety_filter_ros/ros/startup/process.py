@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.ros.startup import arguments
+from safety_filter_ros.ros.startup.spinning import Spinner
 from safety_filter_ros.runtime.configuration import files as reader
 from safety_filter_ros.support.resources import PACKAGE
 
@@ -128,11 +128,10 @@ def _spin(node: Node) -> None:
     # rclpy's own handlers close the context first, after which no stop could be sent.
     caught: list[int] = []
     _on_stop_signals(lambda number, _: caught.append(number))
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
+    spinner = Spinner(node)
     while not caught:
         try:
-            executor.spin_once(timeout_sec=0.2)
+            spinner.spin_once(0.2)
         except Exception as error:
             if not rclpy.ok():
                 raise

@@ -1,0 +1,72 @@
+"""Runs a node's callbacks on one thread, for a fraction of what rclpy's executor spends on that.
+
+The executor builds a new wait set twice for every callback, and wraps each in a task. That costs
+a command more than verifying it does. So subscriptions and timers are served here, and only the
+rare rest is left to the executor.
+"""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+from rclpy.exceptions import InvalidHandle
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+
+EVENTS_PERIOD = 1.0  # s; QoS events are only ever logged, so they can wait
+
+
+class Spinner:
+    def __init__(self, node: Node) -> None:
+        self._node, self._executor = node, SingleThreadedExecutor()
+        self._executor.add_node(node)
+        self._sizes: tuple[int, ...] = ()
+        self._wait_set: Any = None
+        self._events_due = 0.0
+
+    def spin_once(self, timeout: float) -> None:
+        """Waits up to `timeout` seconds, and serves each subscription and timer that is ready."""
+        subscriptions, timers, asked = self._wait(timeout)
+        # Messages first: a timer that was waiting for one of them may then no longer be due.
+        for subscription in subscriptions:
+            if (taken := _take(subscription)) is not None:
+                subscription.callback(taken[0])
+        for timer in timers:
+            if timer.handle.is_timer_ready():
+                timer.handle.call_timer()
+                timer.callback()
+        if asked or time.monotonic() > self._events_due:
+            self._events_due = time.monotonic() + EVENTS_PERIOD
+            self._executor.spin_once(timeout_sec=0.0)
+
+    def _wait(self, timeout: float) -> tuple[list[Any], list[Any], bool]:
+        """The subscriptions and timers that are ready, and whether a service is."""
+        node = self._node
+        subscriptions = [own for own in node.subscriptions if own.callback_group.can_execute(own)]
+        timers, services = list(node.timers), list(node.services)
+        sizes = len(subscriptions), 0, len(timers), 0, len(services), 0
+        if sizes != self._sizes:
+            self._sizes = sizes
+            self._wait_set = rclpy_implementation.WaitSet(*sizes, node.context.handle)
+        waiting = self._wait_set
+        waiting.clear_entities()
+        for subscription in subscriptions:
+            waiting.add_subscription(subscription.handle)
+        for timer in timers:
+            waiting.add_timer(timer.handle)
+        for service in services:
+            waiting.add_service(service.handle)
+        waiting.wait(round(timeout * 1e9))
+        heard, due = waiting.get_ready_entities("subscription"), waiting.get_ready_entities("timer")
+        return (
+            [own for own in subscriptions if own.handle.pointer in heard],
+            [own for own in timers if own.handle.pointer in due],
+            bool(waiting.get_ready_entities("service")),
+        )
+
+
+def _take(subscription: Any) -> tuple[Any, Any] | None:
+    with suppress(InvalidHandle), subscription.handle:  # an earlier callback may have closed it
+        return subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    return None
