@@ -1,6 +1,7 @@
 """The safety filter as a lifecycle node. What is safe is the Supervisor's to decide."""
 
 import gc
+import os
 import sys
 import time
 from typing import TYPE_CHECKING, Any
@@ -190,7 +191,7 @@ class FilterNode(LifecycleNode):
         report = self._supervisor.answer(now)
         if report.command is not None:
             self._wiring.send(report.command)
-        # The command is on its way, so nothing below delays it.
+            os.sched_yield()  # its receiver may have been woken on this core, behind the rest
         self._pacer.ticked(now)
         report = self._supervisor.sample(self._supervisor.explain(report))
         self._schedule(process.seconds(self))
