@@ -14,6 +14,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
+SERVICES_PERIOD = 0.1  # s; to watch a node's dozen services costs more than all the rest of a wait
 EVENTS_PERIOD = 1.0  # s; QoS events are only ever logged, so they can wait
 
 
@@ -21,13 +22,17 @@ class Spinner:
     def __init__(self, node: Node) -> None:
         self._node, self._executor = node, SingleThreadedExecutor()
         self._executor.add_node(node)
-        self._sizes: tuple[int, ...] = ()
-        self._wait_set: Any = None
-        self._events_due = 0.0
+        self._wait_sets: dict[tuple[int, ...], Any] = {}
+        self._services_due = self._events_due = 0.0
 
     def spin_once(self, timeout: float) -> None:
         """Waits up to `timeout` seconds, and serves each subscription and timer that is ready."""
-        subscriptions, timers, asked = self._wait(timeout)
+        now = time.monotonic()
+        services = list(self._node.services) if now >= self._services_due else []
+        limit = timeout if now >= self._services_due else min(timeout, self._services_due - now)
+        subscriptions, timers, asked = self._wait(services, limit)
+        if now >= self._services_due and not asked:
+            self._services_due = now + SERVICES_PERIOD
         # Messages first: a timer that was waiting for one of them may then no longer be due.
         for subscription in subscriptions:
             if (taken := _take(subscription)) is not None:
@@ -36,20 +41,19 @@ class Spinner:
             if timer.handle.is_timer_ready():
                 timer.handle.call_timer()
                 timer.callback()
-        if asked or time.monotonic() > self._events_due:
-            self._events_due = time.monotonic() + EVENTS_PERIOD
+        if asked or now > self._events_due:
+            self._events_due = now + EVENTS_PERIOD
             self._executor.spin_once(timeout_sec=0.0)
 
-    def _wait(self, timeout: float) -> tuple[list[Any], list[Any], bool]:
+    def _wait(self, services: list[Any], timeout: float) -> tuple[list[Any], list[Any], bool]:
         """The subscriptions and timers that are ready, and whether a service is."""
         node = self._node
         subscriptions = [own for own in node.subscriptions if own.callback_group.can_execute(own)]
-        timers, services = list(node.timers), list(node.services)
+        timers = list(node.timers)
         sizes = len(subscriptions), 0, len(timers), 0, len(services), 0
-        if sizes != self._sizes:
-            self._sizes = sizes
-            self._wait_set = rclpy_implementation.WaitSet(*sizes, node.context.handle)
-        waiting = self._wait_set
+        if sizes not in self._wait_sets:
+            self._wait_sets[sizes] = rclpy_implementation.WaitSet(*sizes, node.context.handle)
+        waiting = self._wait_sets[sizes]
         waiting.clear_entities()
         for subscription in subscriptions:
             waiting.add_subscription(subscription.handle)

@@ -8,17 +8,19 @@ import numpy as np
 
 from safety_filter_ros.models.footprint import Footprint, distance_from
 from safety_filter_ros.obstacles.circles import Obstacles
-from safety_filter_ros.obstacles.columns import RADIUS, XY
+from safety_filter_ros.obstacles.columns import RADIUS, XY, X, Y
 from safety_filter_ros.obstacles.memory import GUESSED, ORIGIN, SEEN_AT, Memory
 from safety_filter_ros.obstacles.readings import Pose, Twist
 from safety_filter_ros.runtime.sensing.course import first_met
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.support.jit import compiled
 
 # The verifier allows for turns that come out wrong, so what it minded may lie beside the course.
 WIDENINGS = (0.0, 0.1, 0.4)  # m
 SLOWEST = 0.1  # m/s at which a course is followed
 FORESIGHT = 1.0  # s beyond a stop, as gentle braking starts early
 PREFER_FRESH = 0.05  # m of course by which a return may lie behind a memory and still be named
+_NO_TIMES = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -112,23 +114,38 @@ class Ledger:
         size = 0.0 if found.group == "unseen" else float(disc[RADIUS])
         distance = max(float(distance_from(body.shape, pose, x, y)) - size, 0.0)
         bearing = math.remainder(math.atan2(y - pose[1], x - pose[0]) - pose[2], math.tau)
-        kind, source, age = self._origin(found.group, disc, now)
+        kind, source, age = self._origin(found.group, (x, y), now)
         return Cause(kind, source, (x, y), distance, bearing, age)
 
-    def _origin(self, group: str, disc: np.ndarray, now: float) -> tuple[str, str, float]:
+    def _origin(self, group: str, place: tuple[float, float], now: float) -> tuple[str, str, float]:
         """By place and not by row, so that others may drop or add discs after `obstacles`."""
         found = ("unseen space" if group == "unseen" else "circle"), "", 0.0
         for kind, source, discs, points, stamp in self._entries.get(group, ()):
-            offsets = discs[:, XY] - disc[XY]
-            squares = np.einsum("ij,ij->i", offsets, offsets)
-            if not len(discs) or squares[row := int(squares.argmin())] > PREFER_FRESH**2:
+            seen_at = _NO_TIMES if points is None else points[:, SEEN_AT].copy()
+            row, square, latest = nearest_disc(np.ascontiguousarray(discs), seen_at, *place)
+            if row < 0:
                 continue
             if points is None:
-                found = (kind, source, 0.0) if squares[row] == 0 else found
+                found = (kind, source, 0.0) if square == 0 else found
             elif points[row, ORIGIN] == GUESSED:
                 return "too near", source, 0.0
-            elif points[squares <= PREFER_FRESH**2, SEEN_AT].max() == stamp:
+            elif latest == stamp:
                 return "return", source, 0.0
-            elif squares[row] == 0:
+            elif square == 0:
                 found = "remembered point", source, now - float(points[row, SEEN_AT])
         return found
+
+
+@compiled
+def nearest_disc(
+    discs: np.ndarray, seen_at: np.ndarray, x: float, y: float
+) -> tuple[int, float, float]:
+    """Of the discs at (x, y): the nearest or -1, its squared distance, and the latest sighting."""
+    nearest, least, latest = -1, math.inf, -math.inf
+    for row in range(len(discs)):
+        square = (discs[row, X] - x) ** 2 + (discs[row, Y] - y) ** 2
+        if square <= PREFER_FRESH**2:
+            latest = max(latest, seen_at[row]) if len(seen_at) else latest
+            if square < least:
+                nearest, least = row, square
+    return nearest, least, latest
