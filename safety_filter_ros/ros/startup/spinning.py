@@ -15,7 +15,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 SERVICES_PERIOD = 0.1  # s; to watch a node's dozen services costs more than all the rest of a wait
-EVENTS_PERIOD = 1.0  # s; QoS events are only ever logged, so they can wait
+EVENTS_PERIOD = 1.0  # s; for all else, which in our nodes is QoS events that are only logged
 
 
 class Spinner:
