@@ -1,6 +1,7 @@
 """Notices a sensor whose readings no longer depend on the world. Each check raises InputError."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ SCENERY = 2.0  # m of surface, more than a door or a few people; a narrow view n
 SURROUNDING = math.radians(100)  # of the view; what fills this much is scenery, however near
 GONE, BACK = 0.05, 0.25  # shares of the echoes that there were
 FADING = 1.0  # s over which a loss of echoes counts as sudden
+NEARBY = 5.0  # m; a further surface may be too dark to echo, or be the ground after a bump
 STRAYED = 0.4  # m that a return may lie from the track that it belongs to
 MOVED, TURNED, WITHIN = 0.03, 0.06, 5.0  # m or rad, in s: more than odometry drifts at rest
 FACING = 0.7  # a surface shows a motion if this share of it is along the normal
@@ -37,34 +39,46 @@ class Outlook(NamedTuple):
 
 
 class Vanishing:
-    """A pole or a person may go away, and a hall may be empty. Walls do not all leave at once."""
+    """A pole or a person may go away, and a hall may be empty. Walls do not all leave at once.
+
+    Nor do they while the robot looks away, so the scene is kept for as long as nothing echoes.
+    """
 
     def __init__(self) -> None:
         self._before: Outlook | None = None
         self._count, self._people = 0, np.empty((0, 3))
+        self._scene: np.ndarray | None = None  # the places that were known when the echoes ended
         self._blind = False
 
     def check(
-        self, now: Outlook, silent: np.ndarray, span: tuple[float, float], people: np.ndarray
+        self,
+        now: Outlook,
+        silent: np.ndarray,
+        span: tuple[float, float],
+        people: np.ndarray,
+        remembered: Callable[[], np.ndarray] = lambda: np.empty((0, 2)),
     ) -> None:
         """`silent` bearings could have echoed from within this `span` of ranges, and did not."""
         before, count = self._before, int(np.count_nonzero(now.echoes))
+        sudden = before is not None and now.stamp - before.stamp <= FADING
         if self._blind:
             self._blind = count < BACK * self._count
         elif before is not None and count < GONE * self._count:
-            field_of_view = np.count_nonzero(silent) * abs(now.view.increment)
-            missing = _missing_widths(before, now.view, silent, span, self._people)
-            self._blind = bool(
-                missing.sum() >= min(max(field_of_view, SCENERY / 2), SCENERY)
-                or len(missing) * abs(before.view.increment) >= SURROUNDING
-            )
+            if self._scene is None:
+                places = np.vstack([before.ends[before.echoes], remembered()])
+                self._scene = _apart_from(self._people, places)
+            elif not sudden:
+                span = span[0], min(span[1], NEARBY)
+            step, due = abs(now.view.increment), _due_ranges(self._scene, now.view, silent, span)
+            enough = min(max(np.count_nonzero(silent) * step, SCENERY / 2), SCENERY)
+            self._blind = bool(due.sum() * step >= enough or len(due) * step >= SURROUNDING)
         if self._blind:
             raise InputError(
                 f"the remembered scene has vanished: {count} bearings echo where {self._count} "
                 "did, so the sensor is covered or has stopped"
             )
-        if before is None or 2 * count >= self._count or now.stamp - before.stamp > FADING:
-            self._before, self._count, self._people = now, count, people
+        if count and (2 * count >= self._count or not sudden):
+            self._before, self._count, self._people, self._scene = now, count, people, None
 
 
 class Freezing:
@@ -92,18 +106,23 @@ class Freezing:
             raise InputError("its readings are frozen: they stayed the same while the robot moved")
 
 
-def _missing_widths(
-    before: Outlook, view: View, silent: np.ndarray, span: tuple[float, float], tracks: np.ndarray
+def _apart_from(people: np.ndarray, places: np.ndarray) -> np.ndarray:
+    for person in people:
+        places = places[np.hypot(*(places - person[XY]).T) > person[RADIUS] + STRAYED]
+    return places
+
+
+def _due_ranges(
+    places: np.ndarray, view: View, silent: np.ndarray, span: tuple[float, float]
 ) -> np.ndarray:
-    places = before.ends[before.echoes]
+    """The range of each silent beam that should have met one of `places`."""
     dx, dy = (places - (view.x, view.y)).T
     turned = (np.arctan2(dy, dx) - view.first_bearing) * np.sign(view.increment) % math.tau
-    beams, ranges = (turned / abs(view.increment)).astype(int), np.hypot(dx, dy)
-    due = (beams < len(silent)) & silent.take(beams, mode="clip")
-    due &= (ranges > span[0]) & (ranges < span[1])
-    for track in tracks:
-        due &= np.hypot(*(places - track[XY]).T) > track[RADIUS] + STRAYED
-    return before.widths()[due]
+    beams, ranges = np.rint(turned / abs(view.increment)).astype(int), np.hypot(dx, dy)
+    due = (beams < len(silent)) & (ranges > span[0]) & (ranges < span[1])
+    nearest = np.full(len(silent), math.inf)
+    np.minimum.at(nearest, beams[due], ranges[due])
+    return nearest[silent & (nearest < math.inf)]
 
 
 def _should_differ(first: Outlook, now: Outlook, far_on: bool) -> bool:

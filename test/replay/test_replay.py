@@ -289,7 +289,7 @@ def test_bags_from_real_robots(data, tmp_path, replay, storage):
     assert (neato["sensors"], neato["odometry"]) == (["/scan"], "/odom")
     assert neato["ticks"] == pytest.approx(850, abs=3)
     assert neato["states"]["fault"] < 20
-    assert neato["states"]["pass"] + neato["states"]["limited"] > 600
+    assert neato["states"]["pass"] + neato["states"]["limited"] > 680
     assert "no odometry" in replay(bag("turtlebot3_ros1"))
     assert "no odometry" in replay(bag("leg_tracker_ros1"))
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from safety_filter_ros.obstacles.liveness import SCENERY
+from safety_filter_ros.obstacles.liveness import NEARBY, SCENERY
 from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.obstacles.sensors.beams import ECHO, MUTE, SILENT, TOO_NEAR, Beams
 from safety_filter_ros.obstacles.sensors.losses import unexplained
@@ -15,8 +15,7 @@ from safety_filter_ros.support.jit import compiled
 USUAL_DEAD_ZONE, LARGEST_DEAD_ZONE, RANGE_NOISE = 0.19, 0.35, 0.03  # m
 BUSY = 0.25  # the share of beams that echo while a turn counts as a look round
 STILL = 0.01  # m or rad between two scans
-# A far or brief echo may be of the ground, which a bump takes out of sight.
-NEARBY, STEADY = 5.0, 0.4  # m and s
+STEADY = 0.4  # s; a briefer echo may be of the ground, which a bump takes out of sight
 # A beam's record: its echo in the last scan or 0, when its echoes began, and when the last one was.
 RANGE, SINCE, ECHOED_AT, HEALTH = range(4)
 UNTRIED, WORKING, FAILED = range(3)

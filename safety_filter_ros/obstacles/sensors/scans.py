@@ -8,7 +8,7 @@ import numpy as np
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.footprint import Outline
 from safety_filter_ros.obstacles import memory
-from safety_filter_ros.obstacles.columns import X, Y
+from safety_filter_ros.obstacles.columns import XY, X, Y
 from safety_filter_ros.obstacles.liveness import Freezing, Outlook, Vanishing
 from safety_filter_ros.obstacles.memory import (
     COLUMNS,
@@ -42,7 +42,6 @@ from safety_filter_ros.support.jit import compiled, inlined
 
 LEVEL = math.cos(math.radians(4))  # a scan tilted more than this is treated as a cloud
 SAME_PLANE = 0.03  # m of height
-SURELY_GONE = 3  # misses, after which even an unproven beam may end a point
 LATELY = 1.0  # s
 _UNSEEN, _REPLACED, _MISSED = range(3)
 
@@ -117,11 +116,15 @@ class ScanMemory(Memory):
         """Check that the scan is alive. Returns the beams whose echo may be dust."""
         view, kinds = beams.view, beams.kinds
         outlook = Outlook(scan.stamp, view, beams.ends, kinds == ECHO)
-        self._vanishing.check(outlook, kinds == SILENT, span, tracks)
+        self._vanishing.check(outlook, kinds == SILENT, span, tracks, self._lasting)
         self._freezing.check(outlook, beams.ranges, where.pose)
         lone = lone_echoes(view, kinds, where.radius)
         eye = view.x, view.y
         return lone[self.specks.doubted(beams.ends[lone], eye, self.points, float(scan.stamp))]
+
+    def _lasting(self) -> np.ndarray:
+        """The places of the points that are not known to be passing."""
+        return self.points[np.isinf(self.points[:, memory.EXPIRES]), XY]
 
 
 @inlined
@@ -147,10 +150,13 @@ def _verdict(points: np.ndarray, index: int, sweep: Sweep) -> int:
         return _REPLACED
     if ambiguous or min(view.free[before], view.free[after]) <= distance:
         return _UNSEEN
-    # Beams that were already silent when others saw the point may be dead.
-    echoed_at = max(sweep.echoed_at[before], sweep.echoed_at[after])
-    proven = echoed_at >= points[index, SEEN_AT] - LATELY
-    return _MISSED if proven or points[index, MISSES] >= SURELY_GONE else _UNSEEN
+    # Beams that were already silent when others saw the point may be dead. They can only confirm a
+    # miss, as the robot's own motion soon takes a point off the beams that saw it go.
+    lately = points[index, SEEN_AT] - LATELY
+    proofs = int(sweep.echoed_at[before] >= lately) + int(sweep.echoed_at[after] >= lately)
+    # Beside an echo from beyond, a dead beam is the edge of a mask, which may hide a thin pole.
+    proven = proofs >= (1 if first == second else 2)
+    return _MISSED if proven or points[index, MISSES] else _UNSEEN
 
 
 @inlined

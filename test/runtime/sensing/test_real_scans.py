@@ -43,6 +43,33 @@ def test_a_lidar_that_goes_blind_in_a_tight_corner_is_a_fault_too():
     assert "vanished" in loop.run(AHEAD, 3.0)[-1].reason and not loop.sim.contacts
 
 
+def turn_to(loop, heading, rate=0.8):
+    while abs(loop.sim.pose[2] - heading) > 0.15:
+        loop.tick((0.0, 0.0, math.copysign(rate, heading - loop.sim.pose[2])))
+
+
+@pytest.mark.parametrize("dies", [True, False])
+def test_a_lidar_that_goes_blind_while_it_faces_nothing_is_a_fault_once_it_faces_the_wall(dies):
+    lidar, wall = replace(LIDAR, field_of_view=math.pi), World(walls=[(1.5, -2.0, 1.5, 2.0)])
+    loop = real(wall, BRAKE, lidar=lidar, blind=(5.0 if dies else 99.0, 99.0))
+    turn_to(loop, 3.0)
+    assert "fault" not in states(loop.run(STOP, 3.0))
+    report = loop.run((0.0, 0.0, -0.8), 3.75)[-1]
+    assert ("vanished" in report.reason) == dies
+    loop.run(AHEAD, 3.0)
+    assert loop.sim.min_clearance > 0.025
+
+
+@pytest.mark.parametrize("rate", [0.5, 0.8, 1.1, 1.5, 1.8])
+def test_a_thin_pole_survives_the_edge_of_a_mask(rate):
+    for distance in 0.8, 1.1:
+        loop = real(room(circles=[[distance, 0.0, 0.01]]), BRAKE, TB4, masked=REAR, no_return=0.0)
+        loop.run(STOP, 0.5)
+        turn_to(loop, 2.9, rate)
+        points = loop.run(STOP, 1.5)[-1].points
+        assert np.hypot(*(points - (distance, 0.0)).T).min() < 0.08
+
+
 def test_a_frozen_scan_of_one_far_post_is_a_fault_too():
     loop = real(World(circles=[(4.0, 0.0, 0.3)]), BRAKE, frozen=(0.3, 9.0))
     assert "frozen" in loop.run(AHEAD, 6.0)[-1].reason and loop.sim.pose[0] < 1.5
@@ -70,8 +97,7 @@ def test_a_corner_that_vanishes_beside_a_robot_at_rest_is_no_door():
 def test_a_sector_that_went_blind_facing_nothing_erases_nothing_later():
     loop = real(wall_at(1.0), BRAKE, blind=(3.5, 99.0), blind_sector=(-0.9, 0.9))
     for heading in 3.0, 0.0:
-        while abs(loop.sim.pose[2] - heading) > 0.15:
-            loop.tick((0.0, 0.0, math.copysign(0.8, heading - loop.sim.pose[2])))
+        turn_to(loop, heading)
         loop.run(STOP, 1.0)
     loop.run(AHEAD, 3.0)
     assert 0.025 < loop.sim.min_clearance < 0.3
