@@ -12,6 +12,7 @@ from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.obstacles.view import View
 
 SCENERY = 2.0  # m of surface, more than a door or a few people; a narrow view needs half of it
+SCATTERED = 0.5  # m of surface that is scenery too, if it is spread over as much
 SURROUNDING = math.radians(100)  # of the view; what fills this much is scenery, however near
 GONE, BACK = 0.05, 0.25  # shares of the echoes that there were
 FADING = 1.0  # s over which a loss of echoes counts as sudden
@@ -69,9 +70,7 @@ class Vanishing:
                 self._scene = _apart_from(self._people, places)
             elif not sudden:
                 span = span[0], min(span[1], NEARBY)
-            step, due = abs(now.view.increment), _due_ranges(self._scene, now.view, silent, span)
-            enough = min(max(np.count_nonzero(silent) * step, SCENERY / 2), SCENERY)
-            self._blind = bool(due.sum() * step >= enough or len(due) * step >= SURROUNDING)
+            self._blind = _is_scenery(self._scene, now.view, silent, span)
         if self._blind:
             raise InputError(
                 f"the remembered scene has vanished: {count} bearings echo where {self._count} "
@@ -112,17 +111,30 @@ def _apart_from(people: np.ndarray, places: np.ndarray) -> np.ndarray:
     return places
 
 
-def _due_ranges(
+def _is_scenery(
     places: np.ndarray, view: View, silent: np.ndarray, span: tuple[float, float]
-) -> np.ndarray:
-    """The range of each silent beam that should have met one of `places`."""
-    dx, dy = (places - (view.x, view.y)).T
+) -> bool:
+    """Whether what the silent beams should have met of `places` is more than one thing."""
+    (dx, dy), step = (places - (view.x, view.y)).T, abs(view.increment)
     turned = (np.arctan2(dy, dx) - view.first_bearing) * np.sign(view.increment) % math.tau
-    beams, ranges = np.rint(turned / abs(view.increment)).astype(int), np.hypot(dx, dy)
-    due = (beams < len(silent)) & (ranges > span[0]) & (ranges < span[1])
+    beams, ranges = np.rint(turned / step).astype(int), np.hypot(dx, dy)
+    due = (beams < len(silent)) & silent.take(beams, mode="clip")
+    due &= (ranges > span[0]) & (ranges < span[1])
     nearest = np.full(len(silent), math.inf)
     np.minimum.at(nearest, beams[due], ranges[due])
-    return nearest[silent & (nearest < math.inf)]
+    missing = nearest[nearest < math.inf]
+    surface, field_of_view = missing.sum() * step, np.count_nonzero(silent) * step
+    return bool(
+        surface >= min(max(field_of_view, SCENERY / 2), SCENERY)
+        or len(missing) * step >= SURROUNDING
+        or (surface >= SCATTERED and _extent(places[due]) >= SCENERY)
+    )
+
+
+def _extent(places: np.ndarray) -> float:
+    """About the distance between the two that are furthest apart."""
+    outermost = places[np.hypot(*(places - places[0]).T).argmax()]
+    return float(np.hypot(*(places - outermost).T).max())
 
 
 def _should_differ(first: Outlook, now: Outlook, far_on: bool) -> bool:

@@ -123,8 +123,9 @@ class ScanMemory(Memory):
         return lone[self.specks.doubted(beams.ends[lone], eye, self.points, float(scan.stamp))]
 
     def _lasting(self) -> np.ndarray:
-        """The places of the points that are not known to be passing."""
-        return self.points[np.isinf(self.points[:, memory.EXPIRES]), XY]
+        """The places of the points that are neither passing nor seen through."""
+        points = self.points
+        return points[np.isinf(points[:, memory.EXPIRES]) & (points[:, MISSES] == 0), XY]
 
 
 @inlined

@@ -43,6 +43,25 @@ def test_a_lidar_that_goes_blind_in_a_tight_corner_is_a_fault_too():
     assert "vanished" in loop.run(AHEAD, 3.0)[-1].reason and not loop.sim.contacts
 
 
+def test_a_few_scattered_posts_do_not_leave_at_once():
+    posts = World(circles=[(1.5, -1.5, 0.2), (1.5, 1.5, 0.2)])
+    assert "vanished" in real(posts, BRAKE, blind=(1.0, 9.0)).run(STOP, 1.5)[-1].reason
+
+
+def test_one_wide_thing_may_leave_an_empty_hall():
+    loop = real(World(walls=[(1.0, -0.8, 1.0, 0.8)]), BRAKE)
+    loop.run(STOP, 1.0)
+    change_world(loop, World())
+    assert "fault" not in states(loop.run(AHEAD, 5.0)) and loop.sim.pose[0] > 2.0
+
+
+@pytest.mark.parametrize("speed", [1.0, 2.5])
+def test_an_untracked_walker_may_cross_a_narrow_view_of_an_empty_hall(speed):
+    walker = World(crowd=Crowd.from_tracks({0: np.array([(0, 3, -3), (6 / speed, 3, 3)])}))
+    loop = real(walker, BRAKE | {"tracking": False}, lidar=DEPTH_SCAN)
+    assert "fault" not in states(loop.run(STOP, 7.0))
+
+
 def turn_to(loop, heading, rate=0.8):
     while abs(loop.sim.pose[2] - heading) > 0.15:
         loop.tick((0.0, 0.0, math.copysign(rate, heading - loop.sim.pose[2])))
