@@ -10,6 +10,7 @@ BLOCK, LONGEST_GAP = 0.045, 1.0  # s between the readings that are compared
 MEMORY = 1.0  # s over which a disagreement adds up
 IN_A_ROW = 3  # blocks, so that a jump of the pose is not taken for one
 SCALE_ERROR, TWIST_LAG = 0.1, 0.15  # a share, and s, by which a good twist may be off
+OUTRUN = 1.4  # times the twist's speed, which noise in the poses does not reach
 LINEAR_NOISE, ANGULAR_NOISE = 0.025, 0.06  # m and rad
 FORGIVEN_AFTER = 30.0  # s of motion in agreement
 BASELINE = 0.09  # s over which poses give a velocity
@@ -24,6 +25,8 @@ class _Account:
         self._travel = self._agreed = 0.0
         self._growing = 0
         self.wrong = self.pose_stands = False
+        self.outrun = False  # by the poses; whether it is wrong or only lags takes a while to tell
+        self._pace = 0.0  # of the poses in the latest block
 
     def add(self, moved: complex, velocity: complex, seconds: float) -> None:
         error, travel = moved - velocity * seconds, max(abs(moved), abs(velocity) * seconds)
@@ -33,8 +36,12 @@ class _Account:
         self._mean = velocity + (self._mean - velocity) * fading
         adds = (error * self._error.conjugate()).real > SCALE_ERROR * travel * abs(self._error)
         self._growing = self._growing + 1 if adds else 0
-        allowed = self._noise + SCALE_ERROR * self._travel + TWIST_LAG * abs(velocity - self._mean)
-        if self._growing >= IN_A_ROW and abs(self._error) > allowed:
+        excess = abs(self._error) - self._noise - SCALE_ERROR * self._travel
+        doubted = self._growing >= IN_A_ROW and excess > 0
+        pace = min(self._pace, abs(moved) / seconds)  # of two blocks, as one may hold a jump
+        self.outrun = doubted and pace > OUTRUN * abs(velocity)
+        self._pace = abs(moved) / seconds
+        if doubted and excess > TWIST_LAG * abs(velocity - self._mean):
             self.pose_stands, self._agreed = not moved, 0.0
             self.wrong |= bool(moved)
         elif abs(moved) > self._noise * seconds:
@@ -84,10 +91,11 @@ class TwistCheck:
         while len(recent) > 2 and stamp - recent[1][0] >= BASELINE:
             recent.popleft()
         seconds = stamp - recent[0][0]
-        if not (self._linear.wrong or self._angular.wrong) or seconds < BLOCK:
+        from_poses = self._linear.wrong or self._linear.outrun  # only a higher speed errs safely
+        if not (from_poses or self._angular.wrong) or seconds < BLOCK:
             return twist
         shift, turn = _step(recent[0][1], pose)
-        linear = shift / seconds if self._linear.wrong else complex(*twist[:2])
+        linear = shift / seconds if from_poses else complex(*twist[:2])
         return linear.real, linear.imag, turn / seconds if self._angular.wrong else twist[2]
 
 

@@ -29,6 +29,14 @@ def test_case_25_a_wrong_twist_gives_way_to_the_poses(twist):
     assert 0.025 < loop.sim.min_clearance < 0.2 and warned(reports, "twist.linear disagrees")
 
 
+def test_in_a_hard_start_a_twist_that_may_only_lag_gives_way_to_faster_poses():
+    check = TwistCheck(False)
+    for step in range(7):
+        time = 0.05 * step  # at 3 m/s^2, and the twist says half
+        speed, _, _ = check.checked(time, (1.5 * time**2, 0.0, 0.0), (1.5 * time, 0.0, 0.0))
+    assert speed == pytest.approx(3 * (time - 0.05)) and not check.warnings
+
+
 def test_case_26_an_unsigned_twist_in_reverse():
     loop = real(wall_at(-0.6), BRAKE, TB4, twist="unsigned")
     loop.run((0.3, 0.0, 0.0), 1.5)
