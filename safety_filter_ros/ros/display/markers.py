@@ -44,8 +44,7 @@ def serialize(markers: Sequence[Marker], frame: str, lifetime: int = 0) -> bytes
     out.pack("I", len(markers))
     for marker in markers:
         empty = marker.points is not None and len(marker.points) == 0
-        out.pack("II", 0, 0)
-        out.string(frame)
+        out.header((0, 0), frame)
         out.string(marker.name)
         out.pack("iii", marker.id, marker.shape, _DELETE if empty else _ADD)
         out.pack("d" * 10, *marker.position, 0.0, 0.0, 0.0, 1.0, *marker.size)

@@ -67,8 +67,7 @@ class Status:
         if status is None:
             return
         array = Writer()
-        array.pack("iI", *self._node.get_clock().now().seconds_nanoseconds())
-        array.string("")
+        array.header(self._node.get_clock().now().seconds_nanoseconds(), "")
         array.pack("I", 1)
         self._diagnostics.publish(self._serialize(status, array))
 

@@ -22,6 +22,11 @@ class Writer:
         encoded = text.encode(errors="replace")
         self.data += bytes(-len(self.data) % 4) + _COUNT.pack(len(encoded) + 1) + encoded + b"\0"
 
+    def header(self, stamp: tuple[int, int], frame: str) -> None:
+        """`stamp` is in seconds and nanoseconds."""
+        self.pack("iI", *stamp)
+        self.string(frame)
+
     def align(self, width: int) -> None:
         self.data += bytes(-len(self.data) % width)
 

@@ -31,8 +31,7 @@ def serialize(
 ) -> bytes:
     out, (forward, sideways, turn) = Writer(), twist
     if kind is not Twist:
-        out.pack("iI", *clock.now().seconds_nanoseconds())
-        out.string(frame)
+        out.header(clock.now().seconds_nanoseconds(), frame)
     if kind in ACKERMANN:  # the zeros for its rates mean "as fast as possible"
         angle = math.atan(wheelbase * turn / forward) if forward else 0.0
         out.pack("fffff", angle, 0.0, forward, 0.0, 0.0)

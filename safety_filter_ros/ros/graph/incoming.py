@@ -1,4 +1,4 @@
-"""Messages out of their bytes. rclpy takes a tenth of a tick to build one Odometry's objects.
+"""Messages out of their bytes. rclpy is slow to build a message's nested objects.
 
 The frequent types are read here into tuples with the same field names, less the fields that nothing
 uses. Every other type, and every other encoding, is left to rclpy.

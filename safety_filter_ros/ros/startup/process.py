@@ -28,7 +28,7 @@ _OUR_NODES = {"safety_filter", "simulator", "planner"}  # one file may serve the
 
 
 def seconds(node: Node) -> float:
-    return node.get_clock().handle.get_now().nanoseconds / 1e9  # a third of the cost of `now`
+    return node.get_clock().handle.get_now().nanoseconds / 1e9  # `now` would build a Time
 
 
 def run(name: str, base: type[Node], known: Collection[str]) -> int:

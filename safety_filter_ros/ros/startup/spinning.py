@@ -1,8 +1,7 @@
 """Runs a node's callbacks on one thread, for a fraction of what rclpy's executor spends on that.
 
-The executor builds a new wait set twice for every callback, and wraps each in a task. That costs
-a command more than verifying it does. So subscriptions and timers are served here, and only the
-rare rest is left to the executor.
+The executor builds a new wait set twice for every callback, and wraps each in a task. So
+subscriptions and timers are served here, and only the rare rest is left to the executor.
 """
 
 import time
@@ -14,7 +13,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
-SERVICES_PERIOD = 0.1  # s; to watch a node's dozen services costs more than all the rest of a wait
+SERVICES_PERIOD = 0.1  # s; each of a node's dozen services adds to the cost of a wait
 EVENTS_PERIOD = 1.0  # s; for all else, which in our nodes is QoS events that are only logged
 
 
@@ -28,11 +27,12 @@ class Spinner:
     def spin_once(self, timeout: float) -> None:
         """Waits up to `timeout` seconds, and serves each subscription and timer that is ready."""
         now = time.monotonic()
-        services = list(self._node.services) if now >= self._services_due else []
-        limit = timeout if now >= self._services_due else min(timeout, self._services_due - now)
-        subscriptions, timers, asked = self._wait(services, limit)
-        if now >= self._services_due and not asked:
-            self._services_due = now + SERVICES_PERIOD
+        if now < self._services_due:
+            subscriptions, timers, asked = self._wait([], min(timeout, self._services_due - now))
+        else:
+            subscriptions, timers, asked = self._wait(list(self._node.services), timeout)
+            if not asked:
+                self._services_due = now + SERVICES_PERIOD
         # Messages first: a timer that was waiting for one of them may then no longer be due.
         for subscription in subscriptions:
             if (taken := _take(subscription)) is not None:
