@@ -1,13 +1,11 @@
 """Numba where it is installed, plain Python where it is not."""
 
-import hashlib
-import os
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, wraps
-from pathlib import Path
+from functools import wraps
 from typing import Any, TypeVar
+
+from safety_filter_ros.support.code_cache import CodeCache, cache_folders
 
 try:
     import numba
@@ -27,44 +25,26 @@ else:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _INLINE: Any = {"forceinline": True, "error_model": "numpy"}
-_PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^ *from safety_filter_ros\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 Lesson = Callable[[Any], object]  # registers something with one of Numba's `extending` modules
 _lessons: list[Lesson] = []
 _targets: list[Any] = [extending] if AVAILABLE else []
 
 
 def cache_folder() -> str:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "safety_filter_ros")
+    return str(cache_folders()[0])
 
 
-@cache
-def _digest(source: str) -> str:
-    """Numba notices only edits to a kernel's own file, yet it inlines its imports and the laws."""
-    found, waiting = {}, [Path(source)]
-    while waiting:
-        if (path := waiting.pop()) not in found and path.is_file():
-            found[path] = path.read_text(encoding="utf-8")
-            waiting += path.parent.glob("*.py") if path.parent.name == "models" else []
-            for module, names in _IMPORT.findall(found[path]):
-                for name in module, *(f"{module}.{word}" for word in re.findall(r"\w+", names)):
-                    waiting.append(_PACKAGE / f"{name.replace('.', '/')}.py")
-    return hashlib.sha256("".join(sorted(found.values())).encode()).hexdigest()[:16]
+def cached(**options: Any) -> Callable[[Function], Function]:
+    """In place of `numba.njit(cache=True, ...)`, which misses edits to the files it inlines."""
 
+    def decorate(function: Function) -> Function:
+        if not AVAILABLE:
+            return function
+        dispatcher: Any = numba.njit(**options)(function)
+        dispatcher._cache = CodeCache(function, options)
+        return dispatcher
 
-def _compile(function: Function, **options: Any) -> Function:
-    if not AVAILABLE:
-        return function
-    config: Any = numba.config
-    folder = os.path.join(cache_folder(), _digest(function.__code__.co_filename))
-    previous, config.CACHE_DIR = config.CACHE_DIR, folder
-    try:
-        return numba.njit(cache=True, error_model="numpy", **options)(function)
-    except RuntimeError:  # nowhere to write the cache
-        return numba.njit(error_model="numpy", **options)(function)
-    finally:
-        config.CACHE_DIR = previous
+    return decorate
 
 
 @contextmanager
@@ -87,12 +67,12 @@ def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
 
 def compiled(function: Function) -> Function:
     """Compile with exact IEEE arithmetic, and keep the code between starts."""
-    return _compile(function)
+    return cached(error_model="numpy")(function)
 
 
 def vectorised(function: Function) -> Function:
     """Compile with relaxed arithmetic, so that loops become vector code. Finite input only."""
-    return _compile(function, fastmath=True)
+    return cached(error_model="numpy", fastmath=True)(function)
 
 
 def pinned(function: Any, *examples: Any) -> Callable[..., Any]:
