@@ -45,6 +45,12 @@ class Drive:
     def times(self) -> np.ndarray:
         return (self.starts + self.ends) / 2
 
+    @property
+    def way(self) -> float:
+        """The metres driven. Noise at rest cancels, since it is summed a second at a time."""
+        ways = np.bincount(self.times.astype(int), self.speeds * (self.ends - self.starts))
+        return float(np.abs(ways).sum())
+
     @classmethod
     def from_recording(cls, commands: Commands, track: Track) -> "Drive":
         commands, track = Commands(*_in_order(commands)), Track(*_in_order(track))
@@ -56,7 +62,8 @@ class Drive:
             raise InputError("its commands span over an hour; record a drive of a few minutes")
         times = track.times - began
         edges: list[int] = []
-        for index in np.flatnonzero((times >= 0.0) & (times <= commands.times[-1] + 5.0)).tolist():
+        during = np.flatnonzero((times >= 0.0) & (times <= commands.times[-1] + 5.0))
+        for index in during[:: _stride(times[during])].tolist():
             if not edges or times[index] - times[edges[-1]] >= _WINDOW:
                 edges.append(index)
         times, yaws = times[edges], np.unwrap(track.yaws)[edges]
@@ -71,6 +78,15 @@ class Drive:
                 "drive, with odometry at 2 Hz or more"
             )
         return cls(commands, times[:-1][good], times[1:][good], speeds[good], turn_rates[good])
+
+
+def _stride(stamps: np.ndarray) -> int:
+    """Readings in a window that outlasts the jitter. Choosing by stamp would favour late ones."""
+    if len(stamps) <= _LEAST_WINDOWS:
+        return 1
+    low, usual, high = np.quantile(stamps[8:] - stamps[:-8], [0.25, 0.5, 0.75])
+    window = min(2.5 * (high - low), _LONGEST_WINDOW / 4)
+    return max(round(8 * window / max(usual, 1e-3)), 1)
 
 
 def _in_order(columns: Commands | Track) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from safety_filter_ros.calibration.fitting import Fit
+from safety_filter_ros.calibration.fitting import LEAST, MOST, Fit
 from safety_filter_ros.calibration.response import STEP
 
 CREEP = 0.06  # m/s; commands up to this probe the deadband
@@ -11,6 +11,7 @@ _MANOEUVRE = 2.0  # s; the drive is judged in pieces of this length
 _SHARP_TIMING = 0.02  # s, the standard error under which a piece tells its own delay
 _LEAST_TURN = 0.15  # rad/s
 _HELD = 0.5  # s
+_QUICKEST_WHEELS = 0.03  # s; no motor and encoder answer a command sooner
 
 
 def steepest(values: np.ndarray, towards_zero: bool) -> float:
@@ -25,6 +26,25 @@ def largest_steps(fit: Fit) -> tuple[float, float]:
     speeds, top = fit.motion.speeds, fit.response.top_speed
     leads = (fit.replay.speeds.clip(-top, top) - speeds) * np.sign(speeds)
     return float(np.minimum(-leads, np.abs(speeds)).max()), float(leads.max())
+
+
+def may_be_open_loop(fit: Fit) -> bool:
+    """Whether odometry that only repeats the commands would look the same.
+
+    It jumps with each command, or follows a controller's ramp with no delay and no lag.
+    """
+    response, drive = fit.response, fit.replay.drive
+    if response.delay + response.speed_lag < _QUICKEST_WHEELS:
+        return True
+
+    def echoes(lag: float, **ranges: tuple[float, float]) -> bool:
+        lags, exact = (LEAST.speed_lag, lag), (0.99, 1.01)
+        return fit.allows(speed_lag=lags, turn_lag=lags, turn_gain=exact, **ranges)
+
+    blur = max(float(np.median(drive.ends - drive.starts)), _QUICKEST_WHEELS)
+    jump = min(float(np.abs(fit.motion.speeds).max()) / blur, MOST.accel / 2), MOST.accel
+    at_once = LEAST.delay, _QUICKEST_WHEELS + fit.noises[0].jitter
+    return echoes(blur / 4, accel=jump, decel=jump) or echoes(_QUICKEST_WHEELS / 3, delay=at_once)
 
 
 def confirmed_share(fit: Fit, turning: bool, towards_zero: bool) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from safety_filter_ros.calibration import evidence
 from safety_filter_ros.calibration.drive import Commands, Drive, Track
-from safety_filter_ros.calibration.fitting import Fit, fit_response
+from safety_filter_ros.calibration.fitting import LEAST, MOST, Fit, fit_response
 from safety_filter_ros.calibration.response import STEP
 from safety_filter_ros.errors import InputError
 
@@ -25,6 +25,8 @@ SKIDDING_TURN_GAINS = 0.8, 1.15  # the same, where the motors are stronger than 
 LEAST_SPREAD = 0.01  # s
 TYRE_DELAY = 0.01  # s by which the body trails its wheels
 _LEAST_SPEED = 0.05  # m/s
+_NEXT_TRY = 0.95  # of a limit that the drive does not rule out
+_LEAST_WAY = 0.5  # m
 _LEAST_CHANGE = 0.2  # m/s^2, or rad/s^2, or rad/s of steering; less shows nothing of a limit
 _WORST_FIT = 0.5  # the typical error, as a share of the typical departure from the mean speed
 _WORST_TIMING = 0.15  # s, the standard error of the delay
@@ -51,6 +53,11 @@ def calibrate(commands: Commands, track: Track, robot: "RobotSettings") -> Calib
         raise InputError("no command drives the base along; record a start and a stop")
     if np.sort(np.abs(drive.speeds))[-3] < _LEAST_SPEED:
         raise InputError("its odometry stands still under the commands; check the topics")
+    if drive.way < _LEAST_WAY:
+        raise InputError(
+            f"the base drives only {drive.way:.2f} m, too little to show how it stops; record "
+            "starts and stops at its top speed"
+        )
     wheelbase = robot.wheelbase if robot.model == "car" else 0.0
     fit = fit_response(drive, wheelbase, math.atan(robot.wheelbase / robot.min_turning_radius))
     _refuse_if_unclear(fit)
@@ -62,9 +69,37 @@ def calibrate(commands: Commands, track: Track, robot: "RobotSettings") -> Calib
     _turning(found, robot)
     _turn_gains(found, robot, max_speed)
     _deadband(found)
+    if evidence.may_be_open_loop(fit):
+        _keep_the_starting_figures(found, robot)
+    if (jitter := fit.noises[0].jitter) > LEAST_SPREAD:
+        found.notes.append(
+            f"the odometry's stamps jitter by about {jitter:.2f} s, which makes the figures "
+            "more cautious; stamp each reading when it is taken, or record more stops"
+        )
     if robot.model == "omni":
         found.notes.append("sideways motion is not fitted; it is taken to be like forward motion")
     return found
+
+
+def _keep_the_starting_figures(found: Calibration, robot: "RobotSettings") -> None:
+    """The base cannot be quicker than its odometry, so a figure may only become more cautious."""
+    shown, found.parameters = found.parameters, {}
+    for name in "max_speed", "max_decel", "max_turn_accel", "max_steering_rate":
+        if shown.get(f"robot.{name}", math.inf) < getattr(robot, name):
+            found.at_least(name, shown[f"robot.{name}"])
+    if shown["robot.lag"] > robot.lag:
+        found.at_most("lag", shown["robot.lag"])
+    latest = shown["robot.latency"] + shown["robot.latency_spread"]
+    if latest > robot.latency + robot.latency_spread:
+        earliest = max(robot.latency - robot.latency_spread, 0.0)
+        found.at_most("latency", (earliest + latest) / 2)
+        found.at_most("latency_spread", (latest - earliest) / 2)
+    found.notes.clear()
+    found.lacks = [
+        "odometry that shows the wheels: it follows the commands as open-loop odometry does, so "
+        "the starting figures are kept, or made more cautious. Set the controller's open_loop to "
+        "false, or record faster odometry, or measure a stop with a tape"
+    ]
 
 
 def _refuse_if_unclear(fit: Fit) -> None:
@@ -85,7 +120,8 @@ def _top_speed(found: Calibration, robot: "RobotSettings") -> float:
     """The speed limit is lowered only if the base was seen to fall short of its commands."""
     fit = found.fit
     top = fit.response.top_speed
-    if np.count_nonzero(fit.replay.speeds > 1.2 * top) * STEP < 1.0:
+    asked_for_more = np.count_nonzero(fit.replay.speeds > 1.1 * top) * STEP >= 1.0
+    if not asked_for_more or fit.allows(top_speed=(1.2 * top, 2 * MOST.top_speed)):
         return robot.max_speed
     found.notes.append(f"the base goes no faster than {top:.2f} m/s, whatever it is told")
     if robot.max_speed <= 1.05 * top:
@@ -99,8 +135,10 @@ def _timing(found: Calibration) -> None:
     response, doubt = fit.response, fit.doubt
     shifts = evidence.delay_errors(fit)
     unsure = response.delay * doubt.delay + LEAST_SPREAD
-    earliest = max(response.delay + shifts.min(initial=0.0) - unsure, 0.0)
-    latest = response.delay + shifts.max(initial=0.0) + unsure + TYRE_DELAY
+    earliest = response.delay + shifts.min(initial=0.0) - unsure
+    latest = response.delay + shifts.max(initial=0.0) + unsure
+    earliest = max(fit.ruled_out("delay", earliest, 1.0, -LEAST_SPREAD), 0.0)
+    latest = fit.ruled_out("delay", latest, 1.0, LEAST_SPREAD) + TYRE_DELAY
     found.at_most("latency", (earliest + latest) / 2)
     found.at_most("latency_spread", (latest - earliest) / 2)
     for time, delay in evidence.late_answers(fit, latest).items():
@@ -108,22 +146,25 @@ def _timing(found: Calibration) -> None:
             f"soon after {time:g} s the base answered {delay:.2f} s late, which robot.latency "
             "does not cover; look for lost or delayed commands"
         )
-    lags = [(response.speed_lag, doubt.speed_lag)]
-    if _turn_change(fit) >= _LEAST_CHANGE:
-        lags.append((response.turn_lag, doubt.turn_lag))
-    found.at_most("lag", max(lag * (1 + RESERVE + min(share, 1.0)) for lag, share in lags))
+    names = ["speed_lag", "turn_lag"] if _turn_change(fit) >= _LEAST_CHANGE else ["speed_lag"]
+    lags = {n: getattr(response, n) * (1 + RESERVE + min(getattr(doubt, n), 1.0)) for n in names}
+    lag = max(lags.values())
+    found.at_most("lag", fit.ruled_out("speed_lag", lag, 1.06, LEAST_SPREAD / 2))
 
 
 def _braking(found: Calibration, robot: "RobotSettings", max_speed: float) -> None:
     fit = found.fit
     shown = evidence.steepest(fit.motion.speeds, towards_zero=True)
-    shown *= evidence.confirmed_share(fit, turning=False, towards_zero=True)
-    if shown < _LEAST_CHANGE:
+    if shown < _LEAST_CHANGE and evidence.largest_steps(fit)[0] < 2 * _LEAST_SPEED:
         found.lacks.append("braking: robot.max_decel is not fitted")
         return
+    shown *= evidence.confirmed_share(fit, turning=False, towards_zero=True)
     grip = CAR_GRIP if robot.model == "car" else GRIP
-    found.at_least("max_decel", min(shown * (1 - RESERVE), grip))
-    if shown * (1 - RESERVE) > grip:
+    bound = fit.ruled_out("decel", min(shown * (1 - RESERVE), grip), _NEXT_TRY)
+    if bound <= LEAST.decel:
+        raise InputError("its odometry does not show how the base brakes; record sudden stops")
+    found.at_least("max_decel", bound)
+    if bound == grip:
         found.notes.append(
             f"the wheels brake at {shown:.1f} m/s^2 and may skid, so robot.max_decel is held to "
             f"{grip:g}; measure a stop on the floor before raising it"
@@ -172,7 +213,10 @@ def _turning(found: Calibration, robot: "RobotSettings") -> None:
     if shown < _LEAST_CHANGE:
         found.lacks.append(f"a turn that begins and ends suddenly: robot.{name} is not fitted")
         return
-    found.at_least(name, min(shown * (1 - RESERVE), TURN_GRIP))
+    bound = min(shown * (1 - RESERVE), TURN_GRIP)
+    for figure in "turn_accel", "turn_decel":
+        bound = found.fit.ruled_out(figure, bound, _NEXT_TRY)
+    found.at_least(name, bound)
     if robot.model != "car" and np.abs(found.fit.replay.turns).max() < 0.5 * robot.max_turn_rate:
         found.lacks.append(
             f"a sudden turn at robot.max_turn_rate ({robot.max_turn_rate:g} rad/s): robot.{name} "

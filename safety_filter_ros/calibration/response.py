@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from safety_filter_ros.calibration.drive import Drive
+from safety_filter_ros.support.jit import compiled
 
 STEP = 0.005  # s
 
@@ -72,7 +72,7 @@ class Replay:
         return np.array([self.measured(values, response.delay) for values in velocities])
 
 
-@njit(cache=True)
+@compiled
 def _follow(
     response: Response,
     speed_commands: np.ndarray,
@@ -104,6 +104,6 @@ def _follow(
     return speeds, turns
 
 
-@njit(cache=True)
+@compiled
 def _saturated(effort: float) -> float:
     return min(max(effort, -1.0), 1.0)
