@@ -5,6 +5,8 @@ import numpy as np
 from safety_filter_ros import Car, Circles, DiffDrive, Omni, Unicycle, sim
 
 BOX = [[0.3, 0.15], [-0.15, 0.15], [-0.15, -0.15], [0.3, -0.15]]
+_LEFT_HALF = [[0.4, 0.23], [1.55, 0.23], [1.55, 0.33], [0.4, 0.33], [0.4, 0.4], [-0.6, 0.4]]
+FORKLIFT = [[x, -y] for x, y in reversed(_LEFT_HALF)] + _LEFT_HALF
 ROBOTS = {
     "unicycle": Unicycle(),
     "diff_drive": DiffDrive(0.1),

@@ -89,7 +89,7 @@ class Rig:
             self.listen(output_type)
         topic = "safety_filter/status"
         self.node.create_subscription(DiagnosticStatus, topic, self.statuses.append, 100)
-        self.node.create_timer(0.05, self._publish)
+        self.timer = self.node.create_timer(0.05, self._publish)
         lab.executor.add_node(self.node)
 
     def launch(self, *arguments, executable="filter_node", **parameters):

@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from safety_filter_ros.core.verify.corners import Bases
+from safety_filter_ros.core.verify.corners import Bases, is_the_model
 from safety_filter_ros.models.arithmetic import Triple, arc, clip
-from safety_filter_ros.models.family import is_exact
 from safety_filter_ros.models.robot import REST, Law, Robot
 
 
@@ -16,7 +15,7 @@ class RealBase(NamedTuple):
 
     @property
     def exact(self) -> bool:
-        return is_exact(self.bases.family)
+        return is_the_model(self.bases)
 
     @property
     def trailing(self) -> float:
@@ -54,7 +53,7 @@ class RealBase(NamedTuple):
         if self.exact:
             return 0.0
         family = self.bases.family
-        late = family.latest - self.bases.stamp
+        late = family.latest + self.bases.late - self.bases.stamp
         speed = max(
             speed,
             min(

@@ -11,11 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.models.arithmetic import TINY, Triple, clip
+from safety_filter_ros.models.arithmetic import TINY, Triple, Value, clip, least, most, where
 from safety_filter_ros.support.jit import compiled, inlined
 
+Bounds = tuple[Triple, Triple]  # the lowest and the highest value on each axis
 # A lag alone never arrives, so errors under these close at a steady rate. It hides 3 mm or so.
 SETTLED_SPEED, SETTLED_TURN = 0.03, 0.05
+UP, DOWN = (1.0, 1.0, 1.0), (-1.0, -1.0, -1.0)
+AT_ONCE = 1e9
+LONGEST_STEP = 0.05  # s
 SENT, FORWARD, SIDEWAYS, TURN = range(4)  # a timeline's columns; NaN commands are silence
 
 
@@ -42,28 +46,31 @@ def is_exact(family: Family) -> bool:
 
 @inlined
 def follow(
-    family: Family, sides: Triple, motion: Triple, timeline: np.ndarray, time: float, until: float
-) -> tuple[Triple, Triple]:
-    """The bound on each axis, upper where its side is 1, at `until`; and the distances driven."""
-    forward = sideways = turn = 0.0
-    while time < until - 1e-9:
-        oldest = _commands_by(timeline, time - family.latest)
-        newest = _commands_by(timeline, time - family.earliest)
-        end = until
-        if newest < len(timeline):
-            end = min(end, timeline[newest, SENT] + family.earliest)
-        if oldest < len(timeline):
-            end = min(end, timeline[oldest, SENT] + family.latest)
-        target = _target(family, sides, motion, timeline, oldest - 1)
-        for index in range(oldest, newest):  # any of these may be the one that acts
-            target = _outer(sides, target, _target(family, sides, motion, timeline, index))
-        after = _respond(family, sides, motion, target, end - time)
-        half = (end - time) / 2
-        forward += (motion[0] + after[0]) * half
-        sideways += (motion[1] + after[1]) * half
-        turn += (yaw_rate(family, sides, motion) + yaw_rate(family, sides, after)) * half
-        motion, time = after, end
-    return motion, (forward, sideways, turn)
+    family: Family, bounds: Bounds, timeline: np.ndarray, time: float, until: float, late: float
+) -> tuple[Bounds, Bounds, float]:
+    """One step, which ends at `until` or sooner, when another command may or must act.
+
+    It gives the bounds at the step's end, their means during it, and its end. The commands after
+    time 0 are planned ones, and each may be sent `late`.
+    """
+    overdue = time - family.latest
+    oldest = _commands_by(timeline, min(overdue, max(overdue - late, 0.0)))
+    newest = _commands_by(timeline, time - family.earliest)
+    if newest < len(timeline):
+        until = min(until, timeline[newest, SENT] + family.earliest)
+    if oldest < len(timeline):
+        sent = timeline[oldest, SENT]
+        until = min(until, sent + family.latest + (late if sent > 1e-9 else 0.0))
+    lowest, highest = _targets(family, bounds, timeline, oldest - 1)
+    for row in range(oldest, newest):  # any of these may be the one that acts
+        lower, higher = _targets(family, bounds, timeline, row)
+        lowest, highest = outer(DOWN, lowest, lower), outer(UP, highest, higher)
+    (low, high), dt = bounds, until - time
+    # The motors of some base may be this busy with each axis.
+    busy = outer(UP, efforts(family, low, highest, dt), efforts(family, high, lowest, dt))
+    low, low_mean = respond(family, DOWN, low, lowest, busy, dt)
+    high, high_mean = respond(family, UP, high, highest, busy, dt)
+    return (low, high), (low_mean, high_mean), until
 
 
 @compiled
@@ -71,30 +78,68 @@ def bounds_at(
     family: Family, side: float, motion: Triple, timeline: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
     """The upper or lower bounds at each of `times`, from `motion` at the first."""
-    bounds = np.empty((len(times), 3))
-    bounds[0] = motion
-    for row in range(1, len(times)):
-        marks = np.linspace(times[row - 1], times[row], int((times[row] - times[row - 1]) * 19) + 2)
-        for mark in range(1, len(marks)):
-            motion, _ = follow(
-                family, (side, side, side), motion, timeline, marks[mark - 1], marks[mark]
-            )
-        bounds[row] = motion
-    return bounds
+    result, bounds, time = np.empty((len(times), 3)), (motion, motion), times[0]
+    for row in range(len(times)):
+        while time < times[row] - 1e-9:
+            until = min(times[row], time + LONGEST_STEP)
+            bounds, _, time = follow(family, bounds, timeline, time, until, 0.0)
+        result[row, 0], result[row, 1], result[row, 2] = bounds[1] if side > 0 else bounds[0]
+    return result
 
 
 @inlined
-def yaw_rate(family: Family, sides: Triple, motion: Triple) -> float:
-    """The gain counts here, since wheel odometry does not see a skid."""
-    outward = motion[2] * sides[2] > 0
-    turn = motion[2] * (family.max_turn_gain if outward else family.min_turn_gain)
-    return turn * motion[0] if family.max_curvature else turn
+def with_gain(family: Family, side: Value, turn: Value) -> Value:
+    """A bound on the true turn. Wheel odometry does not see a skid, so the bounds omit it."""
+    return turn * where(turn * side > 0.0, family.max_turn_gain, family.min_turn_gain)
 
 
 @inlined
 def is_at_rest(family: Family, motion: Triple) -> bool:
     turning = 0.0 if family.max_curvature else abs(motion[2])
     return abs(motion[0]) + abs(motion[1]) + turning <= 3 * TINY
+
+
+@inlined
+def outer(sides: Triple, a: Triple, b: Triple) -> Triple:
+    """On each axis, the higher value where its side is 1, and the lower where it is -1."""
+    return (
+        sides[0] * most(sides[0] * a[0], sides[0] * b[0]),
+        sides[1] * most(sides[1] * a[1], sides[1] * b[1]),
+        sides[2] * most(sides[2] * a[2], sides[2] * b[2]),
+    )
+
+
+@inlined
+def efforts(family: Family, motion: Triple, target: Triple, dt: Value) -> Triple:
+    """What the slowest speed loop asks of the motors on each axis, as a share of their limit."""
+    gain = 1.0 / most(family.lag + dt * 0.5, dt)  # over this step, in 1/s
+    return (
+        _effort(target[0] - motion[0], SETTLED_SPEED, gain / family.max_decel),
+        _effort(target[1] - motion[1], SETTLED_SPEED, gain / family.max_decel),
+        _effort(target[2] - motion[2], SETTLED_TURN, gain / family.max_turn_accel),
+    )
+
+
+@inlined
+def respond(
+    family: Family, sides: Triple, motion: Triple, target: Triple, busy: Triple, dt: Value
+) -> tuple[Triple, Triple]:
+    """A bound after `dt`, and its mean until then. `busy` holds the efforts that it competes with.
+
+    The verifier runs this on floats, and the sampler on lanes.
+    """
+    own, shared = efforts(family, motion, target, dt), where(family.max_curvature > 0.0, 0.0, 1.0)
+    turning, wheels = busy[2] * shared, busy[0] * shared  # a car steers with a servo
+    rise, braking = family.max_accel * dt, family.max_decel * dt
+    falls = (
+        braking * _granted(own[0], busy[1], turning),
+        braking * _granted(own[1], busy[0], turning),
+        family.max_turn_accel * dt * _granted(own[2], wheels, busy[1]),
+    )
+    forward = _moved(motion[0], target[0], sides[0], rise, falls[0])
+    sideways = _moved(motion[1], target[1], sides[1], rise, falls[1])
+    turn = _moved(motion[2], target[2], sides[2], AT_ONCE, falls[2])
+    return (forward[0], sideways[0], turn[0]), (forward[1], sideways[1], turn[1])
 
 
 @inlined
@@ -107,69 +152,40 @@ def _commands_by(timeline: np.ndarray, time: float) -> int:
 
 
 @inlined
-def _target(
-    family: Family, sides: Triple, motion: Triple, timeline: np.ndarray, row: int
-) -> Triple:
+def _targets(family: Family, bounds: Bounds, timeline: np.ndarray, row: int) -> Bounds:
     if row < 0 or math.isnan(timeline[row, FORWARD]):
-        return motion  # someone else may be driving, so the velocity is taken to hold
+        return bounds  # someone else may be driving, so the velocity is taken to hold
     forward, sideways, turn = timeline[row, FORWARD], timeline[row, SIDEWAYS], timeline[row, TURN]
     forward = forward if abs(forward) >= family.deadband else 0.0
     sideways = sideways if abs(sideways) >= family.deadband else 0.0
+    right = left = turn
     if family.max_curvature and abs(forward) > TINY:
-        turn = clip(turn / forward, -family.max_curvature, family.max_curvature)
+        right = left = clip(turn / forward, -family.max_curvature, family.max_curvature)
     elif family.max_curvature:  # told to stop, a car may straighten its wheels or leave them
-        turn = motion[2] if motion[2] * sides[2] > 0 else 0.0
-    return forward, sideways, turn
+        right, left = min(bounds[0][2], 0.0), max(bounds[1][2], 0.0)
+    return (forward, sideways, right), (forward, sideways, left)
 
 
 @inlined
-def _outer(sides: Triple, a: Triple, b: Triple) -> Triple:
-    return (
-        sides[0] * max(sides[0] * a[0], sides[0] * b[0]),
-        sides[1] * max(sides[1] * a[1], sides[1] * b[1]),
-        sides[2] * max(sides[2] * a[2], sides[2] * b[2]),
-    )
+def _effort(error: Value, settled: float, gain: Value) -> Value:
+    return where(abs(error) > TINY, most(abs(error), settled) * gain, 0.0)
 
 
 @inlined
-def _respond(family: Family, sides: Triple, motion: Triple, target: Triple, dt: float) -> Triple:
-    # The loop's gain over this step, in 1/s. Efforts are shares of what the motors can give.
-    gain = 1 / (family.lag + dt / 2) if family.lag > dt / 2 else 1 / dt
-    forward = _effort(target[0] - motion[0], SETTLED_SPEED, gain / family.max_decel)
-    sideways = _effort(target[1] - motion[1], SETTLED_SPEED, gain / family.max_decel)
-    turn = _effort(target[2] - motion[2], SETTLED_TURN, gain / family.max_turn_accel)
-    busy, wheels = (0.0, 0.0) if family.max_curvature else (turn, forward)  # a car has a servo
-    braking, turning, rise = (
-        family.max_decel * dt,
-        family.max_turn_accel * dt,
-        family.max_accel * dt,
-    )
-    return (
-        _moved(motion[0], target[0], sides[0], rise, braking * _granted(forward, sideways, busy)),
-        _moved(motion[1], target[1], sides[1], rise, braking * _granted(sideways, forward, busy)),
-        _moved(
-            motion[2], target[2], sides[2], math.inf, turning * _granted(turn, wheels, sideways)
-        ),
-    )
-
-
-@inlined
-def _effort(error: float, settled: float, gain: float) -> float:
-    return max(abs(error), settled) * gain if abs(error) > TINY else 0.0
-
-
-@inlined
-def _granted(own: float, second: float, third: float) -> float:
+def _granted(own: Value, second: Value, third: Value) -> Value:
     """What an axis gets of its effort, when each wheel is asked for a sum of all three."""
-    wheels = own + second + third, own + second - third, own - second + third, own - second - third
-    total = 0.0
-    for effort in wheels:
-        total += clip(effort, -1.0, 1.0)
-    return total / 4
+    together, opposed = second + third, second - third
+    total = clip(own + together, -1.0, 1.0) + clip(own - together, -1.0, 1.0)
+    return (total + clip(own + opposed, -1.0, 1.0) + clip(own - opposed, -1.0, 1.0)) * 0.25
 
 
 @inlined
-def _moved(velocity: float, target: float, side: float, rise: float, fall: float) -> float:
+def _moved(
+    velocity: Value, target: Value, side: Value, rise: Value, fall: Value
+) -> tuple[Value, Value]:
     """Outwards, it may lose any speed and gain `rise`. Inwards, it changes by only `fall`."""
     value, goal = side * velocity, side * target
-    return side * (min(goal, max(value, 0.0) + rise) if goal > value else max(goal, value - fall))
+    begin = most(value, least(goal, 0.0))
+    end = where(goal > value, least(goal, begin + rise), most(goal, value - fall))
+    ramping = where(goal > value, (end - begin) / rise, 1.0)  # the share of the step
+    return side * end, side * (end - (end - begin) * ramping * 0.5)

@@ -23,7 +23,7 @@ from safety_filter_ros.ros.display.zones import ZoneView
 from safety_filter_ros.ros.graph.wiring import STOP, Wiring
 from safety_filter_ros.ros.nav2 import monitor
 from safety_filter_ros.ros.nav2.bond import Bond
-from safety_filter_ros.ros.pacing import Pacer
+from safety_filter_ros.ros.pacing import ClockWatch, Pacer
 from safety_filter_ros.ros.startup import process
 from safety_filter_ros.ros.startup.parameters import declare, typed
 from safety_filter_ros.ros.startup.warming import Warming
@@ -32,10 +32,9 @@ from safety_filter_ros.runtime.settings import Settings, declaration, known_name
 if TYPE_CHECKING:
     from safety_filter_ros.runtime.report import Report
 
-WATCH_PERIOD = 0.2  # s of wall time, as are the next three
+WATCH_PERIOD = 0.2  # s of wall time, as are the next two
 REFRESH_PERIOD = 0.4
 DIAGNOSTICS_PERIOD = 1.0
-CLOCK_PATIENCE = 0.3
 DEFAULT_ROBOT = "this is the default robot: describe yours with preset or params_file"
 _FIGURES = ("clearance", "safe_samples", "epsilon", "tick_time")
 
@@ -59,7 +58,7 @@ class FilterNode(LifecycleNode):
         self._wiring: Wiring | None = None
         self._warming: Warming | None = None
         self._paused = False
-        self._clock_read, self._clock_moved = process.seconds(self), time.monotonic()
+        self._clock_watch = ClockWatch(process.seconds(self), time.monotonic())
 
         # In a group of their own, so that no failed service call can hold them up.
         group, wall = ReentrantCallbackGroup(), Clock(clock_type=ClockType.STEADY_TIME)
@@ -214,10 +213,10 @@ class FilterNode(LifecycleNode):
         if self._warming is None or not self._warming.error:
             self._bond.beat()  # from this thread, so that a filter that hangs is noticed too
         self._finish_warming()
-        now, wall = process.seconds(self), time.monotonic()
-        if now != self._clock_read:
-            self._clock_read, self._clock_moved = now, wall
-        was_paused, self._paused = self._paused, wall - self._clock_moved > CLOCK_PATIENCE
+        self._clock_watch.read(process.seconds(self), time.monotonic())
+        was_paused, self._paused = self._paused, self._clock_watch.paused
+        if self._wiring is not None:
+            self._supervisor.slowdown = self._clock_watch.slowdown
         if self._warming is not None:
             error = self._warming.error
             self._publish("fault" if error else "idle", error or self._warming.reason, bool(error))

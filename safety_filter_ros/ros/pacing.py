@@ -1,10 +1,33 @@
 """When to tick: as a command arrives, so that it does not wait, and on time when none does."""
 
 import math
+from collections import deque
+from statistics import median_high
 
 EARLIEST = 0.75  # of a period; two ticks are never closer than this
 LEAD, FRESH = 0.08, 0.2  # of a period: to get ready before a command, and for how long that serves
 PATIENCE = 1.2  # of a period; how long a command that is expected may take
+LEAST_PAUSE, PAUSE_STEPS = 0.3, 2.5  # s of wall time, and usual steps, for which a clock may stand
+LONGEST_STEP = 2.5  # s of wall time; a clock that stood for longer was paused
+
+
+class ClockWatch:
+    """Tells a paused clock from one that moves slowly, or in coarse steps."""
+
+    def __init__(self, now: float, wall: float) -> None:
+        self._now, self._moved_at = now, wall
+        self._steps: deque[tuple[float, float]] = deque(maxlen=5)  # wall seconds, and their ratio
+        self.paused, self.slowdown = False, 1.0
+
+    def read(self, now: float, wall: float) -> None:
+        stood = wall - self._moved_at
+        if now > self._now and stood <= LONGEST_STEP:
+            self._steps.append((stood, stood / (now - self._now)))
+            self.slowdown = max(median_high(ratio for _, ratio in self._steps), 1.0)
+        if now != self._now:
+            self._now, self._moved_at, stood = now, wall, 0.0
+        usual = median_high(seconds for seconds, _ in self._steps) if self._steps else 0.0
+        self.paused = stood > max(LEAST_PAUSE, PAUSE_STEPS * usual)
 
 
 class Pacer:

@@ -22,6 +22,7 @@ from safety_filter_ros.runtime.estimation.monitor import FamilyMonitor
 from safety_filter_ros.runtime.perception import Perception
 from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.tick_spacing import TickSpacing
 from safety_filter_ros.runtime.zones.shaper import Shaper
 
 
@@ -46,6 +47,7 @@ class Pilot:
         self.locator = Locator(self.estimator, settings.base_frame)
         self.perception = Perception(settings, self.locator)
         self.shaper = Shaper(settings, self.locator)
+        self._spacing = TickSpacing(self.robot.dt)
         self._driven: tuple[Report | None, Twist] = None, REST
 
     def configure(self, settings: Settings, warm: bool) -> None:
@@ -68,8 +70,12 @@ class Pilot:
 
     @property
     def warnings(self) -> list[str]:
-        parts = self.shaper, self.locator, self.perception, self.estimator.monitor
+        parts = self.shaper, self.locator, self.perception, self.estimator.monitor, self._spacing
         return [warning for part in parts for warning in part.warnings]
+
+    def ticked(self, now: float, driving: bool) -> None:
+        """The stored backup goes on in time, also through ticks that never came."""
+        self.filter.backup = self.filter.backup[self._spacing.tick(now, driving) :]
 
     def look(self, fix: Fix, now: float) -> tuple[Situation, list[str]]:
         """The obstacles around `fix`, and what is wrong with their sources."""
@@ -81,7 +87,7 @@ class Pilot:
     def problem(self, situation: Situation) -> RobotProblem:
         if situation.problem is None:
             _, pose, motion = situation.fix
-            bases = self.estimator.bases(situation.time, pose)
+            bases = self.estimator.bases(situation.time, pose)._replace(late=self._spacing.late)
             real = RealBase(bases, self.estimator.previous, self._settings.gentle_braking)
             state = self.robot.join_state(pose, motion)
             situation.problem = self.filter.problem(state, situation.obstacles, real)

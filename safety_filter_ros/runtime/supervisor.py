@@ -45,6 +45,7 @@ class Supervisor:
         self._perception, self.shaper = pilot.perception, pilot.shaper
         self._output: Twist | None = None
         self._situation: Situation | None = None  # of the latest tick
+        self.slowdown = 1.0  # wall seconds for each second of the clock, in a slow simulation
         self._warm = False
         self._hurry = True  # until the sampler fails or overruns; then it must answer first
         self._now = -math.inf
@@ -205,7 +206,7 @@ class Supervisor:
             report.warnings += (f"the sampler failed: {_describe(error)}",)
             self._hurry = False
         report.tick_time += time.perf_counter() - began
-        self._hurry &= not (self._real_time and report.tick_time > self._pilot.robot.dt)
+        self._hurry &= not self._overran(report.tick_time)
         return report
 
     def _tick(self, now: float, began: float) -> Report:
@@ -215,6 +216,7 @@ class Supervisor:
         if self._repeats > PAUSED_AFTER * self.settings.control_rate:
             self.reset()
             return Report("fault", "the clock is paused", REST)
+        self._pilot.ticked(now, self._output not in (None, REST))
         prepared, self._prepared = self._prepared, None
         on_time = min(ON_TIME, self.settings.robot.latency_spread)
         fresh = prepared and abs(now - prepared[0].time) <= on_time
@@ -267,7 +269,7 @@ class Supervisor:
         try:
             report = self._pilot.drive(situation, self._command, self._hurry)
             seconds = time.perf_counter() - began
-            if not self._real_time or seconds <= self._pilot.robot.dt:
+            if not self._overran(seconds):
                 self._hurry, self._halting = report.state != "fault", ""
                 return report
             why = f"the tick overran: it took {seconds * 1e3:.0f} ms"
@@ -275,6 +277,9 @@ class Supervisor:
             why = f"the sampler failed: {_describe(error)}"
         self.filter.backup, self._hurry = backup, False
         return self._halt(situation, why)
+
+    def _overran(self, seconds: float) -> bool:
+        return self._real_time and seconds > self._pilot.robot.dt * self.slowdown
 
     def _halt(self, situation: Situation | None, why: str, state: str = "fault") -> Report:
         if situation is None or self._output in (None, REST):

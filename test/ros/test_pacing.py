@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from safety_filter_ros.ros.pacing import EARLIEST, PATIENCE, Pacer
+from safety_filter_ros.ros.pacing import EARLIEST, PATIENCE, ClockWatch, Pacer
 
 PERIOD = 0.05
 
@@ -46,3 +46,12 @@ def test_a_command_after_the_clock_jumped_back_ticks_at_once():
     pacer = Pacer(PERIOD)
     pacer.ticked(100.0)
     assert pacer.command(1.0)
+
+
+def test_a_clock_that_moves_in_slow_steps_is_not_paused_until_it_misses_them():
+    watch, paused = ClockWatch(0.0, 0.0), []
+    for reading in range(1, 60):  # it moves 0.1 s in each 0.5 s, and stops after 8 s
+        wall = 0.2 * reading
+        watch.read(0.1 * (min(wall, 8.0) // 0.5), wall)
+        paused.append(watch.paused)
+    assert not any(paused[3:44]) and all(paused[49:]) and 3.9 < watch.slowdown < 6.1

@@ -87,6 +87,17 @@ def test_case_10_the_clock_starts_at_zero_pauses_and_jumps_back(lab):
     robot.passes()
 
 
+@pytest.mark.parametrize("real_time_factor", [1.0, 0.2])
+def test_a_10_hz_clock_is_no_fault_and_only_its_spacing_is_warned_of(lab, real_time_factor):
+    robot = lab.robot()
+    robot.clock, robot.clock_step = 100.0, 0.1
+    robot.timer.timer_period_ns = round(1e8 / real_time_factor)
+    robot.start(use_sim_time=True, robot__radius=0.2).passes()
+    assert set(robot.ticks(25)) == {"pass"}
+    assert robot.status["warnings"].startswith("ticks come every 0.10 s")
+    assert ";" not in robot.status["warnings"]
+
+
 def test_case_10_odometry_is_reset(lab):
     robot = lab.robot()
     robot.scans = {"scan": 3.0}

@@ -1,20 +1,30 @@
-"""The paths that a plan may take on a family of bases: its corners, and enough between them."""
+"""How far the bases of a family can drive and turn in each step of a plan."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.core.verify.path import COLUMNS, COS, PACE, SIN, X, Y, command_at, extend
-from safety_filter_ros.models.arithmetic import Triple, arc
-from safety_filter_ros.models.family import FORWARD, SENT, SIDEWAYS, Family, follow, is_at_rest
-from safety_filter_ros.models.robot import REST, compose
+from safety_filter_ros.core.verify.path import command_at
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.family import (
+    FORWARD,
+    LONGEST_STEP,
+    SENT,
+    Family,
+    follow,
+    is_at_rest,
+    is_exact,
+    with_gain,
+)
+from safety_filter_ros.models.robot import REST
 from safety_filter_ros.support.jit import compiled, inlined
 
-LONGEST_STOP = 1000  # steps after the plan's last command
-SPACING = 0.5  # of the body's radius, at most, between the ends of neighbouring paths
-MOST_PATHS = 32  # between two corners
-TURN_BIT, FORWARD_BIT, SIDEWAYS_BIT = 1, 2, 4
+LONGEST_STOP = 50.0  # s after the plan's last command
+AHEAD, ASIDE, TURN = range(3)
+# A tube is (steps, 4, 3). For each axis it has the least and the most that a base covers in the
+# whole step, and the least and the most that it has covered at any instant of the step.
+LOW, HIGH, LEAST, MOST = range(4)
 
 
 class Bases(NamedTuple):
@@ -25,10 +35,108 @@ class Bases(NamedTuple):
     pose: Triple = REST  # in the robot's frame
     motion: Triple = REST
     timeline: np.ndarray = np.empty((0, 4))
+    late: float = 0.0  # s by which a later tick may miss its time
 
 
 @inlined
-def timeline_with(bases: Bases, plan: np.ndarray, dt: float) -> np.ndarray:
+def is_the_model(bases: Bases) -> bool:
+    return is_exact(bases.family) and bases.late == 0.0
+
+
+@inlined
+def steps_in_flight(bases: Bases) -> int:
+    """How many steps of a tube pass before the plan can act."""
+    return max(math.ceil((bases.family.earliest - bases.stamp) / LONGEST_STEP - 1e-9), 0)
+
+
+@compiled
+def tube_of(bases: Bases, plan: np.ndarray, dt: float, turn_error: float) -> np.ndarray:
+    """From the odometry's stamp until every base is at rest; empty if one never is.
+
+    A car's turn is the integral of its curvature over time. `car_by_time` makes that an angle.
+    """
+    family, timeline = bases.family, _timeline(bases, plan, dt)
+    last = len(timeline) - 1
+    while last > 0 and command_at(timeline[:, FORWARD:], last - 1) == REST:
+        last -= 1
+    quiet = timeline[last, SENT] + family.latest + bases.late  # from then on, only zero acts
+    waiting, bounds, time = steps_in_flight(bases), (bases.motion, bases.motion), bases.stamp
+    tube = np.empty((waiting + int((len(plan) * dt + LONGEST_STOP) / LONGEST_STEP), 4, 3))
+    for row in range(len(tube)):
+        step, until = tube[row], family.earliest + (row + 1 - waiting) * LONGEST_STEP
+        step[:] = 0.0
+        while time < until - 1e-9:
+            before, began = bounds, time
+            bounds, means, time = follow(family, bounds, timeline, time, until, bases.late)
+            for end, side in enumerate((-1.0, 1.0)):
+                for axis in range(3):
+                    mean, peak = means[end][axis], side * before[end][axis]
+                    peak = max(peak, side * bounds[end][axis])
+                    if axis == TURN:
+                        mean = with_gain(family, side, mean)
+                        mean, peak = (
+                            mean + side * turn_error * abs(mean),
+                            peak * family.max_turn_gain,
+                        )
+                    # A velocity that changes its sign gets further than where the step ends.
+                    outward = max(side * mean, peak / 2, 0.0) * (time - began)
+                    furthest = max(side * step[LEAST + end, axis], side * step[end, axis] + outward)
+                    step[LEAST + end, axis] = side * furthest
+                    step[end, axis] += mean * (time - began)
+        resting = is_at_rest(family, bounds[0]) and is_at_rest(family, bounds[1])
+        if resting and row >= waiting and time >= quiet:
+            return tube[: row + 1]
+    return tube[:0]
+
+
+@compiled
+def car_by_time(tube: np.ndarray, first_step: float) -> np.ndarray:
+    """A car turns by its curvature times its distance, and each may be anywhere in its bounds."""
+    result = tube.copy()
+    for row in range(len(tube)):
+        seconds = first_step if row == 0 else LONGEST_STEP
+        right, left = tube[row, LOW, TURN] / seconds, tube[row, HIGH, TURN] / seconds
+        for end in LOW, LEAST:
+            near, far = tube[row, end, AHEAD], tube[row, end + 1, AHEAD]
+            result[row, end, TURN] = min(right * near, right * far, left * near, left * far)
+            result[row, end + 1, TURN] = max(right * near, right * far, left * near, left * far)
+    return result
+
+
+@compiled
+def car_by_distance(tube: np.ndarray, first_step: float) -> np.ndarray:
+    """A narrower tube for fixed obstacles: a car that drives one way turns only as it rolls.
+
+    Its steps are those of the fastest car. Each has any curvature that a slower car can have
+    while it covers that stretch.
+    """
+    forwards = tube[:, LEAST, AHEAD].min() >= 0
+    if not forwards and tube[:, MOST, AHEAD].max() > 0:
+        return car_by_time(tube, first_step)
+    fast, slow = (HIGH, LOW) if forwards else (LOW, HIGH)
+    result, lead = tube.copy(), 0.0
+    for row in range(len(tube)):
+        way, right, left = tube[row, fast, AHEAD], math.inf, -math.inf
+        behind = lead + abs(way)  # from the slowest car to the end of this stretch
+        for later in range(row, len(tube)):
+            if later == row or (behind > 0 and tube[later, fast, AHEAD]):
+                seconds = first_step if later == 0 else LONGEST_STEP
+                right = min(right, tube[later, LOW, TURN] / seconds)
+                left = max(left, tube[later, HIGH, TURN] / seconds)
+            behind -= abs(tube[later, slow, AHEAD])
+        lead += abs(way - tube[row, slow, AHEAD])
+        step = result[row]
+        step[slow, AHEAD] = way
+        step[LOW, TURN], step[HIGH, TURN] = (
+            min(right * way, left * way),
+            max(right * way, left * way),
+        )
+        step[LEAST, TURN], step[MOST, TURN] = min(step[LOW, TURN], 0.0), max(step[HIGH, TURN], 0.0)
+    return result
+
+
+@inlined
+def _timeline(bases: Bases, plan: np.ndarray, dt: float) -> np.ndarray:
     """The commands in flight, then the plan, then zero."""
     sent = len(bases.timeline)
     timeline = np.zeros((sent + len(plan) + 1, 4))
@@ -41,76 +149,3 @@ def timeline_with(bases: Bases, plan: np.ndarray, dt: float) -> np.ndarray:
             elif row - sent < len(plan):
                 timeline[row, column] = plan[row - sent, column - FORWARD]
     return timeline
-
-
-@inlined
-def count_corners(bases: Bases, timeline: np.ndarray) -> int:
-    return 8 if bases.motion[1] or np.any(np.abs(timeline[:, SIDEWAYS]) > 0) else 4
-
-
-@inlined
-def sides_of(bases: Bases, corner: int) -> Triple:
-    """Each bit of `corner` picks one axis's other bound. Those that go furthest come first."""
-    forward, sideways, _ = bases.motion
-    return (
-        math.copysign(1.0, forward) * (-1.0 if corner & FORWARD_BIT else 1.0),
-        math.copysign(1.0, sideways) * (-1.0 if corner & SIDEWAYS_BIT else 1.0),
-        -1.0 if corner & TURN_BIT else 1.0,
-    )
-
-
-@compiled
-def drive(bases: Bases, sides: Triple, timeline: np.ndarray, dt: float) -> np.ndarray:
-    """Row 0 is the pose as the plan may first act; then come each step's distances, to rest."""
-    family, pose, motion, time = bases.family, bases.pose, bases.motion, bases.stamp
-    while time < family.earliest - 1e-9:
-        until = min(time + dt, family.earliest)
-        motion, (forward, sideways, turn) = follow(family, sides, motion, timeline, time, until)
-        pose, time = compose(pose, arc(forward, sideways, turn)), until
-    last = len(timeline) - 1
-    while last > 0 and command_at(timeline[:, FORWARD:], last - 1) == REST:
-        last -= 1
-    quiet = timeline[last, SENT] + family.latest  # from then on, only zero acts
-    steps = np.empty((len(timeline) + LONGEST_STOP, 3))
-    steps[0], time = pose, family.earliest
-    for row in range(1, len(steps)):
-        motion, distances = follow(family, sides, motion, timeline, time, time + dt)
-        steps[row], time = distances, time + dt
-        if time >= quiet and is_at_rest(family, motion):
-            return steps[: row + 1]
-    return np.full((2, 3), np.nan)
-
-
-@compiled
-def between(left: np.ndarray, right: np.ndarray, share: float, arm: float) -> np.ndarray:
-    """The path that is `share` of the way from one result of `drive` to another."""
-    path = np.zeros((max(len(left) * (share < 1), len(right) * (share > 0)), COLUMNS))
-    path[0, X], path[0, Y], yaw = _blend(left, right, share, 0)
-    path[0, COS], path[0, SIN], turned = math.cos(yaw), math.sin(yaw), 0.0
-    for row in range(1, len(path)):
-        forward, sideways, turn = _blend(left, right, share, row)
-        yaw, turned = yaw + turn, turned + abs(turn)
-        stray = (abs(forward) + abs(sideways)) * abs(turn) / 4
-        extend(path, row, arc(forward, sideways, turn), yaw, turned, stray, arm)
-        path[row - 1, PACE] = abs(forward) + abs(sideways) + abs(turn)
-    return path
-
-
-@inlined
-def paths_between(left: np.ndarray, right: np.ndarray, outer_radius: float) -> int:
-    """How many paths must lie between these two, so that nothing can stand in a gap."""
-    apart = math.hypot(left[-1, X] - right[-1, X], left[-1, Y] - right[-1, Y])
-    turned = math.hypot(left[-1, COS] - right[-1, COS], left[-1, SIN] - right[-1, SIN])
-    gaps = (apart / max(outer_radius, 1e-3) + turned) / SPACING
-    return int(min(gaps, MOST_PATHS))
-
-
-@inlined
-def _blend(left: np.ndarray, right: np.ndarray, share: float, row: int) -> Triple:
-    a, b = min(row, len(left) - 1), min(row, len(right) - 1)
-    own, other = (1 - share) * (a == row), share * (b == row)
-    return (
-        own * left[a, 0] + other * right[b, 0],
-        own * left[a, 1] + other * right[b, 1],
-        own * left[a, 2] + other * right[b, 2],
-    )

@@ -17,6 +17,7 @@ from safety_filter_ros.models.footprint import (
 from safety_filter_ros.support.jit import inlined
 
 Point = tuple[float, float]
+UNCHECKABLE = -1e6  # the slack of a plan that never rests, or leaves what is known
 FREE_DRIFT = 0.005  # m; left to the margin, so that a slow robot at its margin can still turn
 
 

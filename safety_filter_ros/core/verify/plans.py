@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from safety_filter_ros.core.verify.corners import is_the_model
 from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.core.verify.path import AT_REST, X, Y, command_at, trace
 from safety_filter_ros.core.verify.verifier import check, slack
 from safety_filter_ros.models.arithmetic import Triple, Value, clip
-from safety_filter_ros.models.family import is_exact
 from safety_filter_ros.models.footprint import distance_from
 from safety_filter_ros.models.robot import Law, compose
 from safety_filter_ros.obstacles.columns import KEEP
@@ -128,7 +128,7 @@ def first_verified(
     """The first plan that the verifier accepts, or an empty one. Each of `commands` is tried
     in turn with each of `samples`."""
     culprits, failures = np.empty((CULPRITS, 3)), 0
-    exact = is_exact(geometry.bases.family)
+    exact = is_the_model(geometry.bases)
     for index in range(len(commands)):
         first = command_at(commands, index)
         for sample in range(0 if exact else -1, len(samples)):
@@ -141,12 +141,6 @@ def first_verified(
                 continue
             else:
                 plan = realise(law, spec, motion, first, samples[sample])
-            if (
-                failures
-                and not exact
-                and slack(law, motion, plan, _only(geometry, known), floor) < floor
-            ):
-                continue
             room, culprit = check(law, motion, plan, geometry, floor)
             if room >= floor:
                 return plan
@@ -154,12 +148,6 @@ def first_verified(
                 culprits[failures % CULPRITS] = geometry.discs[culprit]
                 failures += 1
     return np.zeros((0, 3))
-
-
-@inlined
-def _only(geometry: Geometry, discs: np.ndarray) -> Geometry:
-    body, _, moving, reach, leeway, turn_error, bases = geometry
-    return Geometry(body, discs, moving[:0], reach, leeway, turn_error, bases)
 
 
 @inlined

@@ -3,9 +3,11 @@
 It looks at every obstacle at many instants of every step. The verifier bounds the motion between
 such instants too, so it may refuse a little more, and must never accept more.
 
-For a family of bases, the verifier asks the same of each path that `corners.py` gives.
+For a family, it asks the same of many bases whose velocities stay within the family's bounds: those
+that keep to one bound on each axis, and those that change bounds at some time.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,12 +16,15 @@ import numpy as np
 
 from safety_filter_ros.core.verify.geometry import Geometry, drift
 from safety_filter_ros.core.verify.path import AT_REST
-from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.arithmetic import Triple, arc
+from safety_filter_ros.models.family import Bounds, follow, is_at_rest, is_exact, with_gain
 from safety_filter_ros.models.footprint import distance_from
 from safety_filter_ros.models.robot import Law, compose
 
 INSTANTS = 8  # a step
 ROUNDING = 1e-9
+CHANGES = 4  # times at which a base of a family may change from one bound to the other
+LONGEST = 60.0  # s
 
 
 class Instant(NamedTuple):
@@ -31,6 +36,8 @@ class Instant(NamedTuple):
 
 
 def is_safe(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry) -> bool:
+    if geometry.bases.late or not is_exact(geometry.bases.family):
+        return _holds_on_the_family(law.dt, plan, geometry)
     instants = list(_instants(law, motion, plan, geometry))
     ends_at_rest = law.pace(instants[-1].motion) <= AT_REST
     return ends_at_rest and all(_is_clear(instant, geometry) for instant in instants)
@@ -66,3 +73,50 @@ def _instants(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry) ->
             place = compose(pose, part.travel(motion, then))
             yield Instant(step * law.dt + part.dt, place, then, moving, extra)
         pose, motion = place, after
+
+
+def _holds_on_the_family(dt: float, plan: np.ndarray, geometry: Geometry) -> bool:
+    family, time, _, motion, sent, late = geometry.bases
+    commands = np.vstack([plan, np.zeros(3)])
+    timeline = np.vstack([sent, np.column_stack([dt * np.arange(len(commands)), commands])])
+    quiet, bounds = timeline[-1, 0] + family.latest + late, (motion, motion)
+    steps = []
+    while time < quiet or not all(is_at_rest(family, bound) for bound in bounds):
+        if time > LONGEST:
+            return False
+        bounds, means, end = follow(family, bounds, timeline, time, time + dt / INSTANTS, late)
+        steps.append((time, end, means))
+        time = end
+    axes = (0, 1, 2) if any(high[1] or low[1] for _, _, (low, high) in steps) else (0, 2)
+    changes = [(None, 0), *itertools.product(axes, range(1, CHANGES + 1))]
+    return all(
+        _is_clear(instant, geometry)
+        for sides in itertools.product((0, 1), (0, 1) if 1 in axes else (0,), (0, 1))
+        for axis, when in changes
+        for instant in _on_one_base(
+            steps, geometry, sides, axis, len(steps) * when // (2 * CHANGES)
+        )
+    )
+
+
+def _on_one_base(
+    steps: list[tuple[float, float, Bounds]],
+    geometry: Geometry,
+    sides: tuple[int, ...],
+    changing: int | None,
+    change_at: int,
+) -> Iterator[Instant]:
+    """It keeps to the lower or upper bound by `sides`, but for one axis from a certain step on."""
+    family, pose = geometry.bases.family, geometry.bases.pose
+    for index, (begin, end, means) in enumerate(steps):
+        own = [side ^ (axis == changing and index >= change_at) for axis, side in enumerate(sides)]
+        forward, sideways, turn = (means[side][axis] for axis, side in enumerate(own))
+        turn = with_gain(family, 2.0 * own[2] - 1.0, turn)
+        turn += (2 * own[2] - 1) * geometry.turn_error * abs(turn)
+        turn *= forward if family.max_curvature else 1.0
+        seconds = end - begin
+        pose = compose(pose, arc(forward * seconds, sideways * seconds, turn * seconds))
+        if end > family.earliest:  # no plan can change what comes before
+            since = max(end - (family.earliest + family.latest) / 2, 0.0)
+            moving = bool(forward or sideways or turn)
+            yield Instant(since, pose, (forward, sideways, turn), moving, -geometry.leeway)

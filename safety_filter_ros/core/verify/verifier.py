@@ -1,34 +1,24 @@
 """The one check that safety rests on: float64, exact geometry, between the steps too.
 
-`reference.py` says the same without `culling.py`, and a test holds the two together.
+This file checks a plan on the exact model, and `family_check.py` on a family of bases.
+`reference.py` says the same with no shortcut, and a test holds the two together.
 """
 
 import math
 
 import numpy as np
 
-from safety_filter_ros.core.verify.corners import (
-    FORWARD_BIT,
-    SIDEWAYS_BIT,
-    TURN_BIT,
-    between,
-    count_corners,
-    drive,
-    paths_between,
-    sides_of,
-    timeline_with,
-)
+from safety_filter_ros.core.verify.corners import is_the_model
 from safety_filter_ros.core.verify.culling import bounds_of, is_far, may_meet, next_near, sweep_of
-from safety_filter_ros.core.verify.geometry import Geometry, drift, step_distance
+from safety_filter_ros.core.verify.family_check import family_slack
+from safety_filter_ros.core.verify.geometry import UNCHECKABLE, Geometry, drift, step_distance
 from safety_filter_ros.core.verify.path import AT_REST, LENGTH, LEVER, PACE, TURN, X, Y, trace
 from safety_filter_ros.models.arithmetic import Triple
-from safety_filter_ros.models.family import is_exact
 from safety_filter_ros.models.robot import Law
 from safety_filter_ros.obstacles.columns import KEEP
 from safety_filter_ros.support.jit import compiled, inlined
 
 ROUNDING = 1e-12
-UNCHECKABLE = -1e6
 
 
 @inlined
@@ -42,27 +32,9 @@ def check(
     law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, floor: float
 ) -> tuple[float, int]:
     """The slack. It ends at the first fixed disc that takes it under `floor`, and names that."""
-    bases, body = geometry.bases, geometry.body
-    if is_exact(bases.family):
-        return _check_path(trace(law, motion, plan, body.arm), law.dt, geometry, floor)
-    worst, timeline = 0.0, timeline_with(bases, plan, law.dt)
-    corners, steps, paths = count_corners(bases, timeline), [], []
-    for corner in range(corners):
-        steps.append(drive(bases, sides_of(bases, corner), timeline, law.dt))
-        paths.append(between(steps[corner], steps[corner], 0.0, body.arm))
-        ways = [paths[corner]]
-        # With nothing sideways, a base that stops sooner only stops on the way.
-        for bit in (TURN_BIT, FORWARD_BIT * (corners > 4), SIDEWAYS_BIT):
-            other = corner & ~bit
-            gaps = 1 + paths_between(paths[corner], paths[other], body.outer_radius)
-            for gap in range(1, gaps):
-                ways.append(between(steps[corner], steps[other], gap / gaps, body.arm))
-        for path in ways:
-            room, culprit = _check_path(path, law.dt, geometry, floor)
-            if room < floor:
-                return room, culprit
-            worst = min(worst, room)
-    return worst, -1
+    if is_the_model(geometry.bases):
+        return _check_path(trace(law, motion, plan, geometry.body.arm), law.dt, geometry, floor)
+    return family_slack(plan, law.dt, geometry, floor), -1
 
 
 @compiled
@@ -87,15 +59,13 @@ def _check_path(path: np.ndarray, dt: float, geometry: Geometry, floor: float) -
         if worst < floor:
             return worst, disc
 
-    family = geometry.bases.family
-    early = (family.latest - family.earliest) / 2  # the discs' time 0 is the mean latency
     for disc in range(len(geometry.moving)):
         x, y, keep, vx, vy, growth = geometry.moving[disc]
         own_way = math.sqrt(vx * vx + vy * vy) * dt
         for row in range(1, len(path)):
-            begin, finish = (row - 1) * dt - early, row * dt - early
+            begin, finish = (row - 1) * dt, row * dt
             start, end = (x + vx * begin, y + vy * begin), (x + vx * finish, y + vy * finish)
-            needed = keep + growth * max(finish, 0)
+            needed = keep + growth * finish
             moves = path[row - 1, PACE] + path[row, PACE] > AT_REST
             if moves and may_meet(bounds, path, row, end, needed, own_way):
                 room = step_distance(geometry, path, row, start, end) - needed

@@ -122,9 +122,10 @@ class Wiring:
 
     def _on_command(self, message: Any) -> None:
         twist = messages.to_command(message, self._wheelbase)
-        at_once = seconds(self._node) - self._sent_at < self._echo_time
+        elapsed = seconds(self._node) - self._sent_at
         alike = self._sent != STOP and math.dist(twist, self._sent) < 1e-6  # some types are float32
-        self._echoes = self._echoes + 1 if at_once and alike else 0
+        # Within one step of a coarse clock, a planner's command looks as prompt as an echo.
+        self._echoes = self._echoes + (elapsed > 0) if elapsed < self._echo_time and alike else 0
         self._command(twist)
 
     def _on_odometry(self, message: Odometry) -> None:
