@@ -9,7 +9,8 @@ import yaml
 
 from safety_filter_ros.calibration.figures import calibrate
 from safety_filter_ros.calibration.picture import draw
-from safety_filter_ros.calibration.recording import command_topic, read_recording, sensor_timings
+from safety_filter_ros.calibration.recording import NO_COMMANDS, command_topic, read_recording
+from safety_filter_ros.calibration.timing import sensor_timings
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.replay.bag import open_bag
 from safety_filter_ros.replay.command import add_mount_argument
@@ -39,34 +40,40 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
                 raise InputError(f"{topic} steers a car, but robot.model is {model}")
         robot = Settings.from_parameters(given).robot
         recording = read_recording(bag, topic, args.odom, robot.wheelbase)
-        found = calibrate(recording.commands, recording.track, robot)
-        fitted = found.parameters | sensor_timings(bag, recording, given, args.mount)
+        found = recording.commands and calibrate(recording.commands, recording.track, robot)
+        fitted = found.parameters if found else {}
+        fitted = fitted | sensor_timings(bag, recording, given, args.mount)
+        if not found and not fitted:
+            raise InputError("; ".join([f"the bag has {NO_COMMANDS}", *recording.notes]))
         parameters = given | fitted
         Settings.from_parameters(parameters)
 
-    notes = bag.notes + recording.notes + found.notes + _left_to_the_user(parameters)
-    remarks = [f"the bag lacks {lack}" for lack in found.lacks] + notes
+    lacks = found.lacks if found else ["commands: only the sensors are timed"]
+    notes = bag.notes + recording.notes + (found.notes if found else [])
+    notes += _left_to_the_user(parameters)
+    remarks = [f"the bag lacks {lack}" for lack in lacks] + notes
     args.out.mkdir(parents=True, exist_ok=True)
     file, picture = args.out / "calibration.yaml", args.out / "calibration.png"
     name = args.bag.resolve().name
     _write(parameters, [f"Fitted by safety-filter calibrate to {name!a}.", *remarks], file)
-    draw(found.fit, name, picture)
-    print(f"command: {recording.command_topic}\nodometry: {recording.odometry_source}")
+    if found:
+        draw(found.fit, name, picture)
+    print(f"command: {topic or 'none'}\nodometry: {recording.odometry_source}")
     for parameter, value in fitted.items():
         print(f"{parameter}: {value:g}")
     for remark in remarks:
         print(f"note: {remark}")
-    print(f"parameters: {file}\npicture: {picture}")
+    print(f"parameters: {file}" + (f"\npicture: {picture}" if found else ""))
     return {
         "parameters": parameters,
         "fitted": list(fitted),
-        "lacks": found.lacks,
+        "lacks": lacks,
         "notes": notes,
-        "response": found.fit.response._asdict(),
+        "response": found.fit.response._asdict() if found else None,
         "command": recording.command_topic,
         "odometry": recording.odometry_source,
         "file": file,
-        "picture": picture,
+        "picture": picture if found else None,
     }
 
 

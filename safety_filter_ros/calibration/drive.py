@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.replay.alignment.track import Track
+
+__all__ = ["Commands", "Drive", "Track"]
 
 LONGEST_DRIVE = 3600.0  # s
 _WINDOW = 0.045  # s; over less, jitter in the stamps swamps a difference of poses
@@ -20,15 +23,6 @@ class Commands(NamedTuple):
     times: np.ndarray
     speeds: np.ndarray
     turn_rates: np.ndarray
-
-
-class Track(NamedTuple):
-    """Odometry's poses, on the commands' clock. Its twists may be smoothed, late or zero."""
-
-    times: np.ndarray
-    xs: np.ndarray
-    ys: np.ndarray
-    yaws: np.ndarray
 
 
 @dataclass(frozen=True)

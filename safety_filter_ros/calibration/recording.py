@@ -1,36 +1,33 @@
 """Takes the commands and the odometry from a bag, and puts them on one clock."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from safety_filter_ros.calibration.drive import Commands, Track
-from safety_filter_ros.calibration.timing import fit_timing, points_of
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.obstacles.readings import Cloud, Odometry, Pose, Scan
+from safety_filter_ros.obstacles.readings import Odometry
 from safety_filter_ros.replay.bag import Bag
 from safety_filter_ros.replay.motion import Motion
 from safety_filter_ros.replay.survey import (
     Choices,
     find_command,
     find_motion,
-    find_mounts,
-    is_named,
-    mount_by_hand,
     preferred_topic,
     resolve_topic,
 )
-from safety_filter_ros.runtime.estimation.frames import FrameError
-from safety_filter_ros.runtime.settings import Settings
+
+NO_COMMANDS = (
+    "no commands (no Twist, TwistStamped or AckermannDriveStamped topic with 'cmd' in its name; "
+    "choose another with --cmd-vel)"
+)
 
 
 @dataclass(frozen=True)
 class Recording:
-    command_topic: str
+    command_topic: str | None
     odometry_source: str
-    commands: Commands
+    commands: Commands | None
     track: Track
     notes: list[str]
     motion: Motion
@@ -47,55 +44,21 @@ def command_topic(bag: Bag, chosen: str | None) -> str | None:
 
 def read_recording(bag: Bag, topic: str | None, odom: str | None, wheelbase: float) -> Recording:
     motion = find_motion(bag, Choices(odom=odom), [])
-    if topic is None or motion is None:
-        lacks = {
-            "no commands (no Twist, TwistStamped or AckermannDriveStamped topic with 'cmd' in its "
-            "name; choose another with --cmd-vel)": topic,
-            "no odometry (no nav_msgs/Odometry topic, and no odom frame on /tf)": motion,
-        }
-        missing = [what for what, found in lacks.items() if found is None]
-        raise InputError(f"the bag has {' and '.join(missing)}")
+    if motion is None:
+        lacks = f"{NO_COMMANDS} and " if topic is None else ""
+        raise InputError(
+            f"the bag has {lacks}no odometry (no nav_msgs/Odometry topic, and no odom frame on /tf)"
+        )
 
     notes: list[str] = []
-    commands = _commands(bag, topic, wheelbase)
-    if (clock := motion.clock()) is not None:
-        commands = commands._replace(times=commands.times - np.interp(commands.times, *clock))
+    commands = _commands(bag, topic, wheelbase) if topic else None
+    if commands and motion.clock() is not None:
+        commands = commands._replace(times=motion.robot_times(commands.times))
         notes.append(
             "stamps and recording are on different clocks, so robot.latency includes the time "
             "that odometry takes to arrive"
         )
     return Recording(topic, motion.source, commands, _track(motion, notes), notes, motion)
-
-
-def sensor_timings(
-    bag: Bag, recording: Recording, given: Mapping[str, Any], mount: Pose | None
-) -> dict[str, float]:
-    """The `sources.*` that the bag shows, for the scans and clouds that `given` listens to."""
-    settings, motion = Settings.from_parameters(given), recording.motion
-    fitted: dict[str, float] = {}
-    names = [*settings.scans, *settings.cloud_topics]
-    topics = {t: n for t in bag.topics("scan", "cloud") for n in names if is_named(t, n)}
-    base_frame = motion.child_frame or "base_link"
-    mounts, _ = find_mounts(bag, motion.frame)
-    if mount:
-        mount_by_hand(bag, list(topics), mounts, base_frame, mount)
-    for topic, name in topics.items():
-        try:
-            readings = [
-                points_of(reading, mounts.lookup(base_frame, reading.frame))
-                for _, _, reading in bag.read([topic])
-                if isinstance(reading, Scan | Cloud)
-            ]
-        except FrameError as error:
-            recording.notes.append(f"{topic} is not timed: {error}; give it with --mount")
-            continue
-        timing = fit_timing(readings, recording.track, sweeps=bag.kinds[topic] == "scan")
-        if timing is None:
-            recording.notes.append(f"{topic} is not timed: start and stop turning near walls")
-            continue
-        figures = timing._asdict().items()
-        fitted |= {f"sources.{name}.{key}": value for key, value in figures if value is not None}
-    return fitted
 
 
 def _commands(bag: Bag, topic: str, wheelbase: float) -> Commands:

@@ -1,99 +1,54 @@
-"""Fits when a sensor's readings were really taken: the times that make still things stand still."""
+"""The `sources.*` settings that a recording shows, and whether its scans bear out its odometry."""
 
-import math
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
-import numpy as np
-from scipy.spatial import cKDTree
+from safety_filter_ros.calibration.recording import Recording
+from safety_filter_ros.obstacles.readings import Pose
+from safety_filter_ros.replay.alignment.matching import Ratios
+from safety_filter_ros.replay.alignment.points import points_of
+from safety_filter_ros.replay.alignment.sensor import RecordedSensor
+from safety_filter_ros.replay.alignment.timing import fit_timing
+from safety_filter_ros.replay.bag import Bag
+from safety_filter_ros.replay.survey import find_mounts, is_named, mount_by_hand
+from safety_filter_ros.runtime.configuration.obstacle_settings import source_named
+from safety_filter_ros.runtime.estimation.frames import FrameError
+from safety_filter_ros.runtime.settings import Settings
 
-from safety_filter_ros.calibration.drive import Track
-from safety_filter_ros.obstacles.readings import Cloud, Scan
-
-OFFSETS = np.arange(-0.5, 0.301, 0.02)  # s
-APART = 0.6  # s between the two readings of a pair
-PAIRS, LEAST_PAIRS = 30, 3
-LEAST_CHANGE = 0.2  # rad/s between them; at a steady rate, every offset fits alike
-POINTS, NEAREST, FARTHEST, OVER_FLOOR = 600, 0.5, 6.0, 0.15  # of a reading; m
-OUTLIER = 0.1  # m
-CLEARLY_BETTER = 0.93  # the share of the misfit that a figure must get under
-
-
-class Timing(NamedTuple):
-    stamp_offset: float
-    sweep_time: float | None  # None where the messages' own is as good
+__all__ = ["fit_timing", "points_of", "sensor_timings"]
 
 
-class Points(NamedTuple):
-    stamp: float
-    sweep_time: float
-    places: np.ndarray  # complex, in the base frame
-    shares: np.ndarray  # of the sweep, at which each was taken
-
-
-def points_of(reading: Scan | Cloud, mount: np.ndarray) -> Points:
-    if isinstance(reading, Scan):
-        beams, ranges = np.arange(len(reading.ranges)), reading.ranges
-        angles = reading.angle_min + reading.angle_increment * beams
-        ranges = np.where(ranges < min(reading.range_max, FARTHEST), ranges, 0.0).clip(0.0)
-        own = np.column_stack([ranges * np.cos(angles), ranges * np.sin(angles), 0 * beams])
-        shares, sweep, lowest = beams / max(len(beams) - 1, 1), reading.duration, -math.inf
-    else:
-        own = np.nan_to_num(
-            reading.points[:: len(reading.points) // 20_000 + 1], posinf=0, neginf=0
-        )
-        shares, sweep, lowest = np.zeros(len(own)), 0.0, OVER_FLOOR
-    x, y, z = (own @ mount[:3, :3].T + mount[:3, 3]).T
-    ranges = np.linalg.norm(own, axis=1)
-    usable = np.flatnonzero((ranges > NEAREST) & (ranges < FARTHEST) & (z > lowest))
-    usable = usable[:: len(usable) // POINTS + 1]
-    return Points(reading.stamp, sweep, (x + 1j * y)[usable], shares[usable])
-
-
-def fit_timing(readings: list[Points], track: Track, sweeps: bool) -> Timing | None:
-    """None if the drive has too few changes of its turn to show it."""
-    order = np.argsort(track.times)
-    times, places = track.times[order], (track.xs + 1j * track.ys)[order]
-    yaws = np.unwrap(track.yaws[order])
-    pairs = _telling_pairs(readings, times, yaws)
-    if len(pairs) < LEAST_PAIRS:
-        return None
-
-    def placed(points: Points, offset: float, sweep: float, stride: int) -> np.ndarray:
-        taken = points.stamp + offset + sweep * points.shares[::stride]
-        turned = points.places[::stride] * np.exp(1j * np.interp(taken, times, yaws))
-        return (turned + np.interp(taken, times, places)).view(float).reshape(-1, 2)
-
-    def misfit(middle: float, sweep: float) -> float:
-        total, timing = 0.0, (middle - sweep / 2, sweep)
-        for first, second in pairs:
-            gaps, _ = cKDTree(placed(first, *timing, 1)).query(placed(second, *timing, 3))
-            total += float(np.minimum(gaps, OUTLIER).mean())
-        return total
-
-    stated = float(np.median([points.sweep_time for points in readings]))
-    coarse = [misfit(middle, stated) for middle in OFFSETS]
-    if min(coarse) > CLEARLY_BETTER * np.median(coarse):
-        return None
-    period = abs(stated) or min(float(np.median(np.diff([p.stamp for p in readings]))), 1.0)
-    fine = OFFSETS[np.argmin(coarse)] + np.arange(-0.04, 0.041, 0.005)
-    fits = {
-        sweep: min((misfit(middle, sweep), float(middle)) for middle in fine)
-        for sweep in ({stated, 0.0, period, -period} if sweeps else {stated})
-    }
-    best = min(fits, key=lambda sweep: fits[sweep][0] * (CLEARLY_BETTER if sweep == stated else 1))
-    offset = round(fits[best][1] - best / 2, 3) + 0.0
-    return Timing(offset, None if best == stated else round(best, 3))
-
-
-def _telling_pairs(
-    readings: list[Points], times: np.ndarray, yaws: np.ndarray
-) -> list[tuple[Points, Points]]:
-    readings = sorted((p for p in readings if len(p.places) >= 10), key=lambda p: p.stamp)
-    stamps = np.array([points.stamp for points in readings])
-    rates = (np.interp(stamps + 0.1, times, yaws) - np.interp(stamps - 0.1, times, yaws)) / 0.2
-    firsts = np.flatnonzero((stamps > times[0] + 0.5) & (stamps + 2 * APART < times[-1]))
-    seconds = np.searchsorted(stamps, stamps[firsts] + APART).clip(max=len(stamps) - 1)
-    changes = np.abs(rates[seconds] - rates[firsts])
-    best = (index for index in np.argsort(-changes) if changes[index] > LEAST_CHANGE)
-    return [(readings[firsts[index]], readings[seconds[index]]) for index in islice(best, PAIRS)]
+def sensor_timings(
+    bag: Bag, recording: Recording, given: Mapping[str, Any], mount: Pose | None
+) -> dict[str, float]:
+    """For the scans and clouds that `given` listens to."""
+    settings, motion, notes = Settings.from_parameters(given), recording.motion, recording.notes
+    fitted: dict[str, float] = {}
+    names = [*settings.scans, *settings.cloud_topics]
+    topics = {t: n for t in bag.topics("scan", "cloud") for n in names if is_named(t, n)}
+    base_frame = motion.child_frame or "base_link"
+    mounts, _ = find_mounts(bag, motion.frame)
+    if mount:
+        mount_by_hand(bag, list(topics), mounts, base_frame, mount)
+    for topic, name in topics.items():
+        try:
+            sensor = RecordedSensor.read(bag, topic, motion, mounts, base_frame)
+        except FrameError as error:
+            notes.append(f"{topic} is not timed: {error}; give it with --mount")
+            continue
+        timing = sensor.timing(recording.track)
+        if (ratios := sensor.ratios(recording.track, timing)) != Ratios():
+            notes.append(
+                f"{topic}: {ratios}. Correct the odometry and record again, since every figure "
+                "rests on it"
+            )
+        elif timing is None:
+            notes.append(f"{topic} is not timed: start and stop turning near walls")
+        if timing is None:
+            continue
+        figures = {key: value for key, value in timing._asdict().items() if value is not None}
+        allowed = source_named(settings.named["sources"], name).timeout or settings.sensor_timeout
+        if (timeout := sensor.timeout(timing)) > allowed:
+            figures["timeout"] = timeout
+        fitted |= {f"sources.{name}.{key}": value for key, value in figures.items()}
+    return fitted

@@ -1,16 +1,18 @@
-"""Sums up why a replay was overridden, and which settings are worth changing."""
+"""Tries each likely remedy on the same recording, and advises only those that help."""
 
-import math
 import re
 from collections import Counter
+from dataclasses import replace
 
-import numpy as np
-
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.replay.bag import Bag
+from safety_filter_ros.replay.playback import play
 from safety_filter_ros.replay.record import Record, Tick
+from safety_filter_ros.replay.remedies import Remedy
+from safety_filter_ros.replay.survey import Survey
+from safety_filter_ros.runtime.settings import Settings
 
-COMMON = 0.05  # the share of the active ticks from which a cause earns advice
-RIDES_ALONG, DRIVEN = 0.05, 0.5  # m that a part of the robot strays, while the robot goes this far
-_NAMES_A_SETTING = re.compile(r"\b(robot|obstacles|sources)\.\S|\w_timeout")
+LEAST_GAIN = 0.1  # of the ticks that a remedy is meant to free
 
 
 def causes(record: Record) -> dict[str, int]:
@@ -18,61 +20,34 @@ def causes(record: Record) -> dict[str, int]:
     return dict(Counter(_label(tick) for tick in record.ticks if tick.intervening).most_common())
 
 
-def settings_to_change(record: Record) -> list[str]:
-    active = [tick for tick in record.ticks if tick.state != "idle"]
-    faults = [tick.reason for tick in active if tick.state == "fault"]
-    named = [part for reason in faults for part in _per_source(reason)] + record.warnings()
-    advice = {_kind(text): text for text in named if _NAMES_A_SETTING.search(text)}
-    found = list(advice.values())
-    for topic, age in _longest_stalls(faults).items():
-        if not any(text.startswith(f"{topic} is stale") for text in found):
-            setting = "odom_timeout" if topic == "odom" else "sensor_timeout"
-            found.append(
-                f"{topic} stalled for up to {age:.1f} s: mend its link, or raise {setting}"
-            )
-
-    def common(kind: str) -> list[Tick]:
-        ticks = [tick for tick in active if tick.cause and tick.cause.kind == kind]
-        return ticks if len(ticks) > COMMON * len(active) else []
-
-    if common("unseen space") or sum("creeping" in t.reason for t in active) > COMMON * len(active):
-        found.append(
-            "the robot often drives where no sensor looks: add one, raise creep_speed, or set "
-            "obstacles.watch_unseen to false"
-        )
-    if ticks := common("return") + common("too near"):
-        found.append(_about_returns(ticks))
-    if common("remembered point"):
-        found.append(
-            "remembered points are often in the way: check the sensor's mount, and fit "
-            "sources.NAME.stamp_offset with `safety-filter calibrate`"
-        )
-    if common("track"):
-        found.append("people are often in the way: obstacles.velocity_uncertainty sets their room")
-    return found
+def tried(bag: Bag, found: Survey, record: Record, remedy: Remedy) -> str | None:
+    """The remedy with the shares before and after it, if it helps."""
+    changed = replace(found, motion=remedy.motion or found.motion)
+    try:
+        settings = Settings.from_parameters(found.parameters | remedy.parameters)
+    except InputError:  # it does not go with the user's other settings
+        return None
+    after = play(bag, changed, settings, "trying a remedy")
+    overridden = [own.overridden_share() or 0.0 for own in (record, after)]
+    slowed = [own.limited_share() for own in (record, after)]
+    shares = "overridden {:.1%} -> {:.1%}".format(*overridden)
+    if overridden[1] < (1 - LEAST_GAIN) * overridden[0]:
+        return f"{shares}: {remedy.text}"
+    if slowed[1] + overridden[1] < (1 - LEAST_GAIN) * (slowed[0] + overridden[0]):
+        return f"{shares}, slowed {slowed[0]:.1%} -> {slowed[1]:.1%}: {remedy.text}"
+    return None
 
 
-def _longest_stalls(reasons: list[str]) -> dict[str, float]:
-    stalls = re.findall(r"(\S+) is stale: its latest stamp is ([\d.]+) s", " ".join(reasons))
-    ordered = sorted((float(age), topic) for topic, age in stalls if topic != "cmd_vel")
-    return {topic: age for age, topic in ordered}
-
-
-def _about_returns(ticks: list[Tick]) -> str:
-    """A return that keeps its place beside a moving robot is a part of it."""
-    blocked = [(tick.pose, tick.cause) for tick in ticks if tick.cause]
-    around = np.array([math.dist(p[:2], c.place) * np.exp(1j * c.bearing) for p, c in blocked])
-    usual = complex(np.median(around.real), np.median(around.imag))
-    there = np.abs(around - usual) < RIDES_ALONG
-    places = np.array([pose[:2] for pose, _ in blocked])[there]
-    if there.mean() > 0.5 and np.ptp(places, axis=0).max() > DRIVEN:
-        return (
-            f"a return rides along at x = {usual.real:.2f}, y = {usual.imag:.2f}: put it inside "
-            f"robot.footprint, or in sources.{blocked[0][1].source}.blind_sectors"
-        )
+def about_held_commands(found: Survey, record: Record, settings: Settings) -> str | None:
+    """Replay repeats a command for as long as the base held it. The live filter would not."""
+    timeout, holds = settings.command_timeout, found.holds.seconds.values()
+    if not (cut := sum(max(seconds - timeout, 0.0) for seconds in holds)):
+        return None
+    driving = max(record.period * sum(any(tick.recorded) for tick in record.ticks), cut)
     return (
-        "the robot often came nearer to things than it could stop: check robot.footprint and "
-        "margin, and fit the base's figures with `safety-filter calibrate`"
+        f"the base holds a command for up to {max(holds):.1f} s, and the live filter stops after "
+        f"command_timeout ({timeout:g} s), which is {cut / driving:.0%} of this drive: have the "
+        "sender repeat its command, as this replay did, or raise command_timeout"
     )
 
 
@@ -80,11 +55,3 @@ def _label(tick: Tick) -> str:
     if tick.cause:
         return " of ".join(filter(None, (tick.cause.kind, tick.cause.source)))
     return f"{tick.state}: {re.split(r'[;,]|: its latest', tick.reason)[0]}"
-
-
-def _per_source(reason: str) -> list[str]:
-    return re.split(r"; (?=\S+(?::| is stale))", reason)
-
-
-def _kind(text: str) -> str:
-    return re.sub(r"[\d.]+", "", text)

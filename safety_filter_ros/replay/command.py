@@ -9,14 +9,18 @@ from typing import Any
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Pose
-from safety_filter_ros.replay.advice import causes, settings_to_change
+from safety_filter_ros.replay.advice import about_held_commands, causes, tried
+from safety_filter_ros.replay.alignment.matching import Ratios
 from safety_filter_ros.replay.bag import open_bag
 from safety_filter_ros.replay.picture import draw, longest
 from safety_filter_ros.replay.playback import play
 from safety_filter_ros.replay.record import Record
+from safety_filter_ros.replay.remedies import Remedies
 from safety_filter_ros.replay.survey import Choices, Survey, survey
 from safety_filter_ros.runtime.configuration.files import add_robot_arguments, chosen_parameters
 from safety_filter_ros.runtime.settings import Settings
+
+UNJUDGED = 0.25  # of the way; less may be the base's stops
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_robot_arguments(parser)
     add("--sensor", action="append", metavar="TOPIC", help="an obstacle source; may be repeated")
     add("--cmd-vel", metavar="TOPIC", help="the command topic, if the bag has several")
+    add("--no-advice", action="store_true", help="try no remedies, each of which is a replay")
     add_mount_argument(parser)
     add = parser.add_mutually_exclusive_group().add_argument
     add("--odom", metavar="TOPIC", help="the odometry topic, if the bag has several")
@@ -57,13 +62,23 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         args.out.mkdir(parents=True, exist_ok=True)
         record = play(bag, found, settings)
         _refuse_if_never_ready(record)
+        remedies = Remedies(bag, found, settings, record)
+        trials = [] if args.no_advice else [tried(bag, found, record, own) for own in remedies]
 
-    notes, advice = bag.notes + found.notes + record.warnings(), settings_to_change(record)
+    advice = list(filter(None, [about_held_commands(found, record, settings), *trials]))
+    notes = bag.notes + found.notes + record.warnings()
+    if remedies.ratios != Ratios():
+        notes.append(f"{remedies.ratios}, so still things seem to move")
+    if (unjudged := _unjudged_share(record)) > UNJUDGED:
+        notes.append(
+            f"{unjudged:.0%} of the way was driven with no command on {found.command}, and is not "
+            "judged; choose the topic that the base obeyed with --cmd-vel"
+        )
     if not any(name.startswith("robot.") for name in parameters):
         notes.append("this is the default robot; describe yours with --preset or --params-file")
     picture = args.out / "replay.png"
     draw(record, args.bag.resolve().name, picture)
-    _print_summary(found, record, [note for note in notes if note not in advice])
+    _print_summary(found, record, notes)
     print(f"picture: {picture}")
     for line in advice:
         print(f"worth changing: {line}")
@@ -90,6 +105,19 @@ def _refuse_if_never_ready(record: Record) -> None:
     active = [tick for tick in record.ticks if tick.state != "idle"]
     if 2 * len(active) > len(record.ticks) and all(tick.state == "fault" for tick in active):
         raise InputError(f"the filter could never run: {active[len(active) // 2].reason}")
+
+
+def _unjudged_share(record: Record) -> float:
+    """Of the way between places a second apart, so that noise at rest adds nothing."""
+    ticks, stride = record.ticks, math.ceil(1.0 / record.period)
+    whole = unjudged = 0.0
+    for first in range(stride, len(ticks) - stride, stride):
+        way = math.dist(ticks[first].pose[:2], ticks[first + stride].pose[:2])
+        if math.isfinite(way):
+            whole += way
+            told = any(any(tick.recorded) for tick in ticks[first - stride : first + stride])
+            unjudged += 0.0 if told else way
+    return unjudged / max(whole, 1.0)
 
 
 def _print_summary(found: Survey, record: Record, notes: list[str]) -> None:

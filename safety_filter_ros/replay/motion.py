@@ -1,13 +1,15 @@
 """How the recorded robot moved: from an odometry topic, or else from /tf."""
 
+import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.messages import yaw_of
 from safety_filter_ros.obstacles.readings import Odometry, Transform
+from safety_filter_ros.replay.alignment.track import Track
 from safety_filter_ros.replay.bag import Bag
 from safety_filter_ros.runtime.estimation.twist_check import twist_between
 
@@ -39,6 +41,49 @@ class Motion:
         if np.ptp(stamps) == 0.0 or abs(np.median(times - stamps)) <= _MAX_LAG:
             return None
         return times, times - stamps
+
+    def robot_times(self, recorded: np.ndarray) -> np.ndarray:
+        """Times of recording, on the clock of the stamps."""
+        clock = self.clock()
+        return recorded if clock is None else recorded - np.interp(recorded, *clock)
+
+    def track(self) -> Track:
+        arrivals, stamps, *poses = self._table()[:5]
+        return Track(stamps if len(stamps) and np.ptp(stamps) else arrivals, *poses)
+
+    def driven(self) -> tuple[np.ndarray, np.ndarray]:
+        """Times of arrival and (n, 3) twists. Where all twists are zero, the poses give them."""
+        table = self._table()
+        times, twists = self.robot_times(table[0]), table[5:].T
+        if len(times) and not twists.any():
+            (before, yaws), (after, later) = (self.track().at(times + t) for t in (-0.1, 0.1))
+            shifts = (after - before) * np.exp(-0.5j * (yaws + later))
+            twists = np.column_stack([shifts.real, shifts.imag, later - yaws]) / 0.2
+        return times, twists
+
+    def scaled(self, turn: float, way: float) -> "Motion":
+        """As it would be if the odometry reported these shares of its turns and distances."""
+        readings: list[Odometry | InputError] = []
+        last, place, yaw = None, 0j, 0.0
+        for reading in self.readings:
+            if isinstance(reading, Odometry) and np.isfinite(reading.pose).all():
+                forward, left, turned = twist_between(last or reading.pose, reading.pose, 1.0)
+                place += way * complex(forward, left) * np.exp(1j * (yaw + turn * turned / 2))
+                last, yaw = reading.pose, yaw + turn * turned
+                vx, vy, omega = reading.twist
+                pose = float(place.real), float(place.imag), math.remainder(yaw, math.tau)
+                reading = replace(reading, pose=pose, twist=(way * vx, way * vy, turn * omega))
+            readings.append(reading)
+        return replace(self, readings=readings)
+
+    def _table(self) -> np.ndarray:
+        """Rows of the time of recording, the stamp, the pose and the twist, all finite."""
+        rows = [
+            (time, reading.stamp, *reading.pose, *reading.twist)
+            for time, reading in zip(self.times, self.readings, strict=True)
+            if isinstance(reading, Odometry)
+        ]
+        return np.array(rows)[np.isfinite(rows).all(axis=1)].T
 
 
 def from_topic(bag: Bag, topic: str) -> Motion:

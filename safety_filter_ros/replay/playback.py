@@ -13,6 +13,7 @@ from tqdm import tqdm
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Odometry, Twist
 from safety_filter_ros.replay.bag import Bag
+from safety_filter_ros.replay.commands import BASE_TIMEOUT
 from safety_filter_ros.replay.motion import is_static
 from safety_filter_ros.replay.record import Record
 from safety_filter_ros.replay.survey import Survey
@@ -20,29 +21,28 @@ from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.supervisor import COMMAND, ODOMETRY, Supervisor
 
 STOP = (0.0, 0.0, 0.0)
-_BASE_TIMEOUT = 0.5  # s for which the recorded base is taken to follow its last command
 _PAUSE = 5.0  # s; the rest of a longer gap in the recording is skipped
 _LEAD_IN = 1.0  # s in which a recorder subscribes to one topic after another
 _STANDING = 0.01  # m/s or rad/s; driven velocities under this are noise
 
 
-def play(bag: Bag, found: Survey, settings: Settings) -> Record:
+def play(bag: Bag, found: Survey, settings: Settings, title: str = "replay") -> Record:
     player = _Player(found, settings)
     period = 1.0 / settings.control_rate
     start, ticks = math.nan, 0
-    for now, kind, topic, reading in _messages(bag, found):
+    for now, recorded, kind, topic, reading in _messages(bag, found, title):
         due = start + ticks * period
         while start + ticks * period < min(now, due + _PAUSE):
             player.tick(start + ticks * period)
             ticks += 1
         if not -_PAUSE < now - due < _PAUSE:
             start, ticks = now, 1
-        player.hear(now, kind, topic, reading)
+        player.hear(now, recorded, kind, topic, reading)
     return player.record
 
 
-def _messages(bag: Bag, found: Survey) -> Iterator[tuple[float, str, str, Any]]:
-    """The robot's time, kind, topic and reading, in the order of recording."""
+def _messages(bag: Bag, found: Survey, title: str) -> Iterator[tuple[float, float, str, str, Any]]:
+    """The robot's time, the time of recording, the kind, the topic and the reading."""
     motion, clock = found.motion, found.motion.clock()
     topics = [*found.sensors, *bag.topics("transforms"), *filter(None, [found.command])]
     recorded = ((time, bag.kinds[name], name, item) for time, name, item in bag.read(topics))
@@ -52,13 +52,13 @@ def _messages(bag: Bag, found: Survey) -> Iterator[tuple[float, str, str, Any]]:
     )
     for time, kind, topic, reading in tqdm(
         heapq.merge(odometry, recorded, key=itemgetter(0)),
-        "replay",
+        title,
         bag.count(topics) + len(motion.readings),
         unit=" messages",
         mininterval=0.1 if sys.stderr.isatty() else 30.0,
     ):
         lag = 0.0 if clock is None else float(np.interp(time, *clock))
-        yield time - lag, kind, topic, reading
+        yield time - lag, time, kind, topic, reading
 
 
 class _Player:
@@ -69,11 +69,12 @@ class _Player:
         self._has_commands = found.command is not None
         self._moves_sideways = settings.robot.model == "omni"
         self._command, self._command_time = STOP, -math.inf
+        self._holds, self._lifetime = found.holds, BASE_TIMEOUT
         # A node is sent the static transforms as it starts, however late the recorder was.
         for transform in found.static_transforms:
             self._supervisor.transform(transform, static=True)
 
-    def hear(self, now: float, kind: str, topic: str, reading: Any) -> None:
+    def hear(self, now: float, recorded: float, kind: str, topic: str, reading: Any) -> None:
         supervisor, self._began = self._supervisor, min(self._began, now)
         self._unheard.discard(topic)
         if isinstance(reading, InputError):
@@ -82,6 +83,7 @@ class _Player:
             for transform in reading:
                 supervisor.transform(transform, is_static(topic))
         elif kind == "command":
+            self._lifetime = self._holds.lifetime(recorded)
             self._take_command(reading, now)
         elif kind == "odometry":
             supervisor.odometry(reading, now)
@@ -91,7 +93,9 @@ class _Player:
             supervisor.sense(topic, reading, now)
 
     def tick(self, now: float) -> None:
-        followed = self._command if 0.0 <= now - self._command_time <= _BASE_TIMEOUT else STOP
+        followed = self._command if 0.0 <= now - self._command_time <= self._lifetime else STOP
+        if self._lifetime > BASE_TIMEOUT and any(followed):
+            self._supervisor.command(followed, now)
         self.record.add(self._supervisor.tick(now), followed)
         if all(map(math.isfinite, followed)):
             self._supervisor.sent(followed, now)  # the recorded robot never heard the filter

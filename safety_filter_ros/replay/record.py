@@ -31,6 +31,7 @@ class Tick:
     recorded: Twist
     filtered: Twist
     cause: Cause | None = None
+    zone: str = ""
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class Record:
                 recorded,
                 report.command or _NOWHERE,
                 report.cause,
+                report.zone,
             )
         )
         for warning in report.warnings:  # one of each kind, whatever figures it quotes
@@ -84,6 +86,11 @@ class Record:
         """Of the ticks in which the recorded robot was told to move."""
         moving = [tick.intervening for tick in self.ticks if any(tick.recorded)]
         return sum(moving) / len(moving) if moving else None
+
+    def limited_share(self) -> float:
+        """Of the same ticks, those that were slowed without an override."""
+        moving = [tick.state == "limited" for tick in self.ticks if any(tick.recorded)]
+        return sum(moving) / max(len(moving), 1)
 
     def min_clearance(self) -> float | None:
         clearances = (tick.clearance for tick in self.ticks)

@@ -10,6 +10,7 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Pose, Transform
 from safety_filter_ros.replay import motion
 from safety_filter_ros.replay.bag import Bag
+from safety_filter_ros.replay.commands import Holds, find_holds
 from safety_filter_ros.replay.motion import Motion, is_static
 from safety_filter_ros.runtime.estimation.frames import FrameBuffer, FrameError
 
@@ -41,6 +42,8 @@ class Survey:
     static_transforms: list[Transform]
     parameters: dict[str, Any]  # the user's, with the bag's topics and frame filled in
     notes: list[str]
+    mounts: FrameBuffer
+    holds: Holds
 
 
 def survey(bag: Bag, parameters: Mapping[str, Any], choices: Choices) -> Survey:
@@ -78,7 +81,8 @@ def survey(bag: Bag, parameters: Mapping[str, Any], choices: Choices) -> Survey:
         raise InputError(f"the filter takes one map, not {', '.join(found['map_topic'])}")
     found |= {"map_topic": "".join(found["map_topic"]), "base_frame": base_frame}
     found = _for_these_sensors(parameters, sensors, notes) | found
-    return Survey(sensors, moved, command, static_transforms, found, notes)
+    holds = find_holds(bag, command, moved)
+    return Survey(sensors, moved, command, static_transforms, found, notes, mounts, holds)
 
 
 def _for_these_sensors(
