@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from safety_filter_ros.obstacles.readings import Pose, Scan, Twist
 from safety_filter_ros.sim import Robot, Simulator
 from safety_filter_ros.sim.geometry import to_polygon
+from safety_filter_ros.support.jit import cached
 
 # Gives (n, 3) circles in the base frame, or None when the reading is lost.
 Sensor = Callable[[Simulator], np.ndarray | None]
@@ -135,7 +135,7 @@ class CbfQp(_Baseline):
         return 0.0, 0.0, 0.0
 
 
-@njit(cache=True)
+@cached()
 def _collision_time(
     twist: Twist,
     circles: np.ndarray,

@@ -9,10 +9,10 @@ from functools import cache
 from itertools import permutations
 
 import numpy as np
-from numba import njit
 
 from safety_filter_ros.bench.paper.intersection import road
 from safety_filter_ros.bench.paper.intersection.traffic import Traffic
+from safety_filter_ros.support.jit import cached
 
 BUFFER = 1.0  # m
 _LONGEST_WAIT = 120  # steps
@@ -36,7 +36,7 @@ def _orders(vehicles: int) -> np.ndarray:
     return orders[np.argsort(np.abs(orders - np.arange(vehicles)).sum(1), kind="stable")]
 
 
-@njit(cache=True)
+@cached()
 def _reserve_all(
     routes: np.ndarray,
     positions: np.ndarray,
@@ -57,7 +57,7 @@ def _reserve_all(
     return False
 
 
-@njit(cache=True)
+@cached()
 def _shortest_wait(route: int, s: float, speed: float, reserved: np.ndarray) -> int:
     """The steps of braking that intrude least into the buffer; -1 if every choice collides."""
     best, least = -1, np.inf
@@ -70,7 +70,7 @@ def _shortest_wait(route: int, s: float, speed: float, reserved: np.ndarray) -> 
     return best
 
 
-@njit(cache=True)
+@cached()
 def _intrusion(route: int, s: float, speed: float, wait: int, reserved: np.ndarray) -> float:
     total = 0.0
     for step in range(_LONGEST_TRIP):
@@ -87,7 +87,7 @@ def _intrusion(route: int, s: float, speed: float, wait: int, reserved: np.ndarr
     return total
 
 
-@njit(cache=True)
+@cached()
 def _reserve(route: int, s: float, speed: float, wait: int, trip: np.ndarray) -> None:
     for step in range(_LONGEST_TRIP):
         s, speed = road.advance(s, speed, -road.MAX_ACCEL if step < wait else road.MAX_ACCEL)

@@ -5,13 +5,13 @@ The state is every position, then every speed; the control is every acceleration
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 
 from safety_filter_ros import SVMPC, SafetyFilter, System
 from safety_filter_ros.bench.paper.intersection import road
 from safety_filter_ros.bench.paper.intersection.traffic import Traffic
 from safety_filter_ros.core.sampling.samplers import Sampler
+from safety_filter_ros.support.jit import cached
 
 HORIZON = 67
 SAMPLES = 757
@@ -75,7 +75,7 @@ def joint_filter(
     )
 
 
-@njit(cache=True, inline="always")
+@cached(inline="always")
 def _advance(end: float, s: float, v: float, accel: float) -> tuple[float, float]:
     """Before it enters and after it leaves, a vehicle stands still."""
     next_s, next_v = road.advance(s, v, accel)
@@ -83,7 +83,7 @@ def _advance(end: float, s: float, v: float, accel: float) -> tuple[float, float
     return next_s if driving else s, next_v if driving & (next_s < end) else 0.0
 
 
-@njit(cache=True)
+@cached()
 def _dynamics(ends: np.ndarray, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
     after, vehicles = np.empty_like(states), len(ends)
     for row in range(len(states)):
@@ -93,7 +93,7 @@ def _dynamics(ends: np.ndarray, states: np.ndarray, controls: np.ndarray) -> np.
     return after
 
 
-@njit(cache=True, fastmath=True)
+@cached(fastmath=True)
 def _rollout(ends: np.ndarray, start: np.ndarray, wishes: np.ndarray) -> np.ndarray:
     horizon, count, vehicles = wishes.shape
     states = np.empty((horizon + 1, count, 2 * vehicles), np.float32)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from safety_filter_ros.bench.paper.intersection import road
 from safety_filter_ros.bench.paper.intersection.coordinator import coordinate
 from safety_filter_ros.bench.paper.intersection.traffic import Case, Traffic
 from safety_filter_ros.bench.paper.policy.observation import observe
+from safety_filter_ros.support.jit import cached
 
 CRASH_REWARD = -10.0
 _DISTURBED_SHARE = 0.7
@@ -86,7 +86,7 @@ class _Disturbance:
             self._forced = np.full(vehicles, -road.MAX_ACCEL)
 
 
-@njit(cache=True)
+@cached()
 def _can_stop_after(
     routes: np.ndarray, positions: np.ndarray, speeds: np.ndarray, action: np.ndarray
 ) -> bool:

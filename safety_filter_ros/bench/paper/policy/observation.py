@@ -3,10 +3,10 @@
 from functools import cache
 
 import numpy as np
-from numba import njit
 
 from safety_filter_ros.bench.paper.intersection import road
 from safety_filter_ros.bench.paper.intersection.traffic import Traffic
+from safety_filter_ros.support.jit import cached
 
 MAX_VEHICLES = 5
 FEATURES = 12
@@ -29,7 +29,7 @@ def conflict_zones() -> np.ndarray:
     return _conflict_zones(0.25)
 
 
-@njit(cache=True)
+@cached()
 def _conflict_zones(spacing: float) -> np.ndarray:
     count = len(road.ROUTE_LENGTHS)
     zones = np.full((count, count, 2), np.nan)
@@ -47,7 +47,7 @@ def _conflict_zones(spacing: float) -> np.ndarray:
     return zones
 
 
-@njit(cache=True)
+@cached()
 def _observe(
     routes: np.ndarray,
     s: np.ndarray,
