@@ -14,6 +14,9 @@ from safety_filter_ros.errors import InputError
 
 MAX_TEXT_BYTES = 64_000_000
 MAX_YAML_BYTES = 2_000_000
+MAX_YAML_VALUES = 1_000_000  # with each alias written out
+MAX_PARAMETER_VALUES = 100_000
+MAX_YAML_DEPTH = 32
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -47,10 +50,24 @@ def read_yaml(path: str | Path) -> Any:
     """The file's one YAML document, or None when it is empty. A repeated key is refused."""
     text = read_text(path, MAX_YAML_BYTES)
     with in_file(path):
-        try:
-            return yaml.load(text, RosLoader)
-        except (ValueError, RecursionError) as error:
-            raise yaml.YAMLError(error) from None
+        return load_yaml(text)
+
+
+def read_parameter_text(path: str | Path) -> str:
+    """The text of a ROS 2 parameter file. One that is too large to parse is refused at once."""
+    text = read_text(path, MAX_YAML_BYTES)
+    with in_file(path):
+        _check_size(text, MAX_PARAMETER_VALUES)
+    return text
+
+
+def load_yaml(text: str, loader: type[yaml.SafeLoader] | None = None) -> Any:
+    """Raises YAMLError, or InputError if aliases make it too large."""
+    _check_size(text, MAX_YAML_VALUES)
+    try:
+        return yaml.load(text, loader or RosLoader)
+    except (ValueError, RecursionError) as error:
+        raise yaml.YAMLError(error) from None
 
 
 @contextmanager
@@ -66,6 +83,39 @@ def in_file(path: str | Path) -> Iterator[None]:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _check_size(text: str, most: int) -> None:
+    try:
+        _count(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), most)
+    except (yaml.YAMLError, UnicodeError):  # libyaml is many times faster, but also stricter
+        _count(yaml.parse(text, yaml.SafeLoader), most)
+
+
+def _count(events: Iterator[Any], most: int) -> None:
+    """A few aliases of aliases can stand for billions of values."""
+    sizes: dict[str | None, int] = {}
+    opened: list[tuple[str | None, int]] = []
+    count = 0
+    for event in events:
+        endless = False
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        elif isinstance(event, yaml.AliasEvent):
+            endless = any(event.anchor == anchor for anchor, _ in opened)
+            count += sizes.get(event.anchor, 0)
+        count += isinstance(event, yaml.NodeEvent)
+        if endless or len(opened) > MAX_YAML_DEPTH:
+            cause = f"not valid YAML: nested too deeply; the limit is {MAX_YAML_DEPTH} levels"
+            cause += ", also through aliases" if endless else ""
+            raise InputError(f"line {event.start_mark.line + 1}: {cause}")
+        if count > most:
+            raise InputError(
+                f"more than the limit of {most:,} values, counting what aliases repeat"
+            )
 
 
 def _encoding(content: bytes) -> str:

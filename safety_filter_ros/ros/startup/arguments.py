@@ -15,7 +15,7 @@ import yaml
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import NUMBER
 from safety_filter_ros.runtime.configuration.files import refuse_nav2_file
-from safety_filter_ros.support.textfile import MAX_YAML_BYTES, in_file, read_text
+from safety_filter_ros.support.textfile import MAX_YAML_BYTES, in_file, read_parameter_text
 
 _SECTION = "ros__parameters"
 _INTEGER = re.compile(r"[-+]?\d+")
@@ -44,7 +44,7 @@ def rewrite(arguments: Sequence[str], folder: Path) -> tuple[list[str], list[Par
 
 
 def _copy(path: str, copy: Path) -> ParamsFile:
-    original = read_text(path, MAX_YAML_BYTES)
+    original = read_parameter_text(path)
     with in_file(path):
         events = list(_with_even_lists(list(yaml.parse(original, yaml.SafeLoader))))
     text = yaml.emit(_marked(events, copy.name), width=MAX_YAML_BYTES, allow_unicode=True)

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.support.textfile import RosLoader
+from safety_filter_ros.support.textfile import load_yaml
 
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -108,8 +108,8 @@ def _listed(value: Any) -> list[Any] | None:
     """A sequence as a list. ROS 2 refuses lists that nest or mix 1 with 1.0, so text counts too."""
     if isinstance(value, str):
         try:
-            value = yaml.load(value, RosLoader) or []
-        except (yaml.YAMLError, ValueError, RecursionError):
+            value = load_yaml(value) or []
+        except (yaml.YAMLError, InputError):
             return None
     if value is None:
         return []

@@ -13,12 +13,16 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import is_meant_as
 from safety_filter_ros.runtime.settings import PARAMETERS, Settings, known_names
 from safety_filter_ros.support.resources import config_folder
-from safety_filter_ros.support.textfile import in_file, read_text
+from safety_filter_ros.support.textfile import (
+    MAX_YAML_BYTES,
+    in_file,
+    read_parameter_text,
+    read_text,
+)
 
 _SECTION = "ros__parameters"
 OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 _WILDCARDS = ("*", "**")
-_MAX_DEPTH = 32
 _OF_NAV2 = re.compile(
     r"^[^#\n]*\b(observation_sources\s*:|(collision_monitor|controller_server|local_costmap)"
     r"[\"']?\s*:\s*(#.*)?$)",
@@ -88,7 +92,7 @@ def own_parameters(
 
 def is_nav2_file(path: Path | str) -> bool:
     """Whether it is Nav2's, and has nothing for the filter."""
-    text = read_text(Path(path))
+    text = read_text(path, MAX_YAML_BYTES)
     if not _OF_NAV2.search(text) or _FOR_US.search(text):
         return False
     try:  # the filter may run under the Monitor's name, or take its settings from a wildcard
@@ -122,23 +126,18 @@ def chosen_parameters(preset: str | None, path: Path | None) -> dict[str, Any]:
 
 @contextmanager
 def _document(path: Path | str) -> Iterator[yaml.Node]:
-    text = read_text(Path(path))
+    text = read_parameter_text(path)
     with in_file(path):
-        _check_structure(text)
+        _refuse_aliases(text)
         if (root := yaml.compose(text, Loader=yaml.SafeLoader)) is None:
             raise InputError("the file is empty")
         yield root
 
 
-def _check_structure(text: str) -> None:
-    depth = 0
+def _refuse_aliases(text: str) -> None:
     for event in yaml.parse(text, Loader=yaml.SafeLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
         if isinstance(event, yaml.AliasEvent):
             raise _error_at(event, "ROS 2 takes no YAML aliases")
-        if depth > _MAX_DEPTH:
-            raise _error_at(event, f"nested more than {_MAX_DEPTH} deep")
 
 
 def _parameters_of(node: str, root: yaml.Node, required: bool) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from safety_filter_ros.runtime.configuration.files import (
     preset_names,
     preset_path,
 )
-from safety_filter_ros.support.textfile import read_text
+from safety_filter_ros.support.textfile import MAX_YAML_BYTES, read_text
 
 
 class Argument(NamedTuple):
@@ -45,6 +45,7 @@ ARGUMENTS = {
         "cmd_vel_out": Argument("cmd_vel", "the topic that the base listens to"),
         "nav2_params": Argument("", "Nav2's file, for topics, sources, zones and footprint"),
         "nav2_launch": Argument("", "a launch file of nav2_bringup, or a path, to start as well"),
+        "list_notes": Argument("false", "also log what of nav2_params changes no behaviour"),
         "node_name": Argument("", "collision_monitor with nav2_params, and else safety_filter"),
     },
     "sim.launch.py": {
@@ -119,7 +120,8 @@ def tf_remappings(topic: str = "tf") -> list[tuple[str, str]]:
 
 
 def _speaks_to_us(path: str) -> bool:
-    keys = re.findall(r"^[^#\n]*?(\w+)[\"']?\s*:", read_text(path), re.MULTILINE)
+    text = read_text(path, MAX_YAML_BYTES)
+    keys = re.findall(r"^[^#\n]*?\b(\w+)[\"']?\s*:", text, re.MULTILINE)
     if any(is_slip(key, "safety_filter") or key == "simulator" for key in keys):
         return True
     if is_nav2_file(path):
@@ -127,4 +129,4 @@ def _speaks_to_us(path: str) -> bool:
     try:
         return bool(own_parameters(path, required=False).keys() - {"autostart"})
     except InputError:
-        return "robot" in keys or "robot." in read_text(path)  # then the node names the flaw
+        return "robot" in keys or "robot." in text  # then the node names the flaw
