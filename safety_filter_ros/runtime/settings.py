@@ -95,6 +95,9 @@ class Settings:
     map_topic: str = setting("", "An OccupancyGrid topic: a map or a costmap.")
     footprint_topic: str = setting("", "A PolygonStamped topic that gives the robot's outline.")
     footprint_may_shrink: bool = setting(True, "To less than `robot.footprint`, by that topic.")
+    footprint_padding: float = setting(
+        0.0, "What that topic's publisher adds, m. It counts towards `margin`.", 0, 1, live=True
+    )
     state_topic: str = setting("", "A topic for Nav2's CollisionMonitorState.")
     command_timeout: float = setting(0.5, "Brake after this silence, s.", 0.01, 10, live=True)
     odom_timeout: float = setting(0.5, "Brake when odometry is older, s.", 0.01, 10, live=True)

@@ -17,7 +17,7 @@ from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.runtime.configuration.assembly import build_filter, same_filter
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator, inverse
-from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.settings import RobotSettings, Settings
 from safety_filter_ros.runtime.zones.creeping import rim_speed
 from safety_filter_ros.runtime.zones.placement import frame_in_base
 from safety_filter_ros.runtime.zones.shapes import Polygon, Shape
@@ -65,9 +65,10 @@ class PublishedFootprint:
         return None
 
     def configure(self, settings: Settings) -> None:
-        renew, self._settings = not same_filter(settings, self._settings), settings
-        if renew and self.whole and self.bare:
-            self.whole, self.bare = self._guards(self.whole.shape, self.bare.shape, [])
+        repadded = settings.footprint_padding != self._settings.footprint_padding
+        renew, self._settings = repadded or not same_filter(settings, self._settings), settings
+        if renew and self.whole:
+            self._accept(self._corners, built=[])
 
     def receive(self, polygon: Polygon, now: float) -> None:
         self._waiting = polygon._replace(stamp=min(polygon.stamp or now, now))
@@ -89,7 +90,7 @@ class PublishedFootprint:
                 return
             corners = placed(corners, origin)
             if not same_size or np.abs(corners - self._corners).max() > self._jitter(polygon.stamp):
-                self._accept(corners)
+                self._accept(corners, [self.bare] if self.bare else [])
             self.problem = None
         except InputError as error:
             self.problem = f"{self._settings.footprint_topic}: {error}"
@@ -116,19 +117,24 @@ class PublishedFootprint:
         speed = max((rim_speed(Shape(self._corners), twist) for twist in twists), default=0.0)
         return SAME_PLACE + STAMP_ERROR * speed
 
-    def _accept(self, corners: np.ndarray) -> None:
-        shape = Shape(corners)
+    def _accept(self, corners: np.ndarray, built: list[Guard]) -> None:
+        # Padding counts towards the margin, so the larger of the two is kept and not their sum.
+        robot, margin = self._settings.robot, self._settings.margin
+        padding = min(self._settings.footprint_padding, margin)
+        shape = Shape(corners).unpadded(padding)
         depth = -float(shape.distances(np.zeros((1, 2)))[0])
         if depth < -MOST_OFF_CENTRE:
             raise InputError(f"the outline lies {-depth:.1f} m from the base: check its frame")
         # Nav2 sends a round robot as 16 corners, which would sweep when it turns on the spot.
         if len(corners) >= 16 and 0.98 * shape.outer_radius - depth < 0.015:
             shape = Shape.of("", shape.outer_radius)
+        if robot.footprint or robot.radius != RobotSettings.radius:  # the default is only a guess
+            shape = shape.less_allowance(self.configured, margin, margin - padding)
         if not self._settings.footprint_may_shrink:
             shape = shape.grown_to_cover(self.configured)
         smaller = [self.configured, *([self.bare.shape] if self.bare else [])]
         bare = next(filter(shape.covers, smaller), shape)
-        self.whole, self.bare = self._guards(shape, bare, [self.bare] if self.bare else [])
+        self.whole, self.bare = self._guards(shape, bare, built)
         self._corners = corners
 
     def _guards(self, whole: Shape, bare: Shape, built: list[Guard]) -> tuple[Guard, Guard]:

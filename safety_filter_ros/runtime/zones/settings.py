@@ -45,6 +45,7 @@ class ZoneSettings:
         kind="strings",
     )
     holonomic: bool = setting(False, "The parts' ranges are of speed and direction of travel.")
+    signed_speed: bool = setting(False, "With `holonomic`, that speed is `linear.x`, as on Kilted.")
     linear_min: float = setting(-UNBOUNDED, "A part's least `linear.x`, or speed, m/s.", *_ANY)
     linear_max: float = setting(UNBOUNDED, "And its greatest.", *_ANY)
     theta_min: float = setting(-UNBOUNDED, "A part's least `angular.z`, rad/s.", *_ANY)

@@ -94,6 +94,29 @@ class Shape:
     def covers(self, other: "Shape") -> bool:
         return bool(self.distances(other.outline()).max() <= COVER_TOLERANCE)
 
+    def unpadded(self, padding: float) -> "Shape":
+        """Undoes a costmap's `footprint_padding`, which moves each corner away from both axes."""
+        if self.is_circle:
+            return Shape(self.corners, self.radius - min(padding, self.radius / 2))
+        sizes = np.abs(self.corners)
+        return Shape(self.corners - np.sign(self.corners) * np.minimum(padding, sizes / 2))
+
+    def room_around(self, body: "Shape") -> float:
+        """The least gap from `body` out to this outline; negative if the body sticks out."""
+        return -float(self.distances(body.corners).max()) - body.radius
+
+    def less_allowance(self, body: "Shape", margin: float, most: float) -> "Shape":
+        """Without up to `most` of an allowance all round the body, which `margin` gives again.
+
+        An outline that is still wider than that margin is taken for a load, and stays as it is.
+        """
+        room = self.room_around(body)
+        if 0 < room <= margin + COVER_TOLERANCE and most > 0:
+            for share in 1.0, math.sqrt(0.5):  # a slanted edge moves further than its corners
+                if (smaller := self.unpadded(share * min(room, most))).room_around(body) > -1e-3:
+                    return smaller
+        return self
+
     def grown_to_cover(self, other: "Shape") -> "Shape":
         """Whichever covers the other, or else the convex hull of both."""
         if self.covers(other):

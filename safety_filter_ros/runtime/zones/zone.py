@@ -58,8 +58,7 @@ class Zone:
 
     def follow(self, command: Twist) -> None:
         """A velocity polygon takes the first part that fits. If none does, it keeps its shape."""
-        holonomic = self.settings.holonomic
-        fitting = [shape for part, shape in self._parts if _holds(part, command, holonomic)]
+        fitting = [shape for part, shape in self._parts if _holds(part, command, self.settings)]
         self.shape = fitting[0] if fitting else self.shape
         self.uncovered = bool(self._parts) and not fitting
 
@@ -95,14 +94,14 @@ def corners_of(polygon: Polygon, most: int) -> np.ndarray:
     return corners
 
 
-def _holds(part: ZoneSettings, command: Twist, holonomic: bool) -> bool:
+def _holds(part: ZoneSettings, command: Twist, zone: ZoneSettings) -> bool:
     forward, sideways, turn = command
-    speed = math.hypot(forward, sideways) if holonomic else forward
+    speed = math.hypot(forward, sideways) if zone.holonomic and not zone.signed_speed else forward
     if not (
         part.linear_min <= speed <= part.linear_max and part.theta_min <= turn <= part.theta_max
     ):
         return False
-    direction = math.atan2(sideways, forward) if speed else 0.0
+    direction = math.atan2(sideways, forward) if forward or sideways else 0.0
     start, end = part.direction_start_angle, part.direction_end_angle
     within = start <= direction <= end if start <= end else not end < direction < start
-    return within or not holonomic
+    return within or not zone.holonomic
