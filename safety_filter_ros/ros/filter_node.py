@@ -17,6 +17,7 @@ from std_srvs.srv import SetBool
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Twist
+from safety_filter_ros.ros.display.held import HeldWatch
 from safety_filter_ros.ros.display.status import Status
 from safety_filter_ros.ros.display.view import View
 from safety_filter_ros.ros.display.zones import ZoneView
@@ -58,6 +59,7 @@ class FilterNode(LifecycleNode):
         self._wiring: Wiring | None = None
         self._warming: Warming | None = None
         self._paused = False
+        self._held, self._wanted = HeldWatch(), STOP
         self._clock_watch = ClockWatch(process.seconds(self), time.monotonic())
 
         # In a group of their own, so that no failed service call can hold them up.
@@ -143,6 +145,7 @@ class FilterNode(LifecycleNode):
             gc.freeze()  # a full collection would walk all of torch's objects in mid-tick
             self._wiring.listen()
             self._warming = None
+            self._state_topic.ready()
             self._begin()
 
     def _begin(self) -> None:
@@ -166,6 +169,7 @@ class FilterNode(LifecycleNode):
             now = process.seconds(self)
             now = now if self._pacer.is_prepared(now) else self._catch_up()
             self._supervisor.command(twist, now)
+            self._wanted = twist
             if self._pacer.command(now):
                 self._tick(now)
             else:
@@ -194,7 +198,8 @@ class FilterNode(LifecycleNode):
         self._pacer.ticked(now)
         report = self._supervisor.sample(self._supervisor.explain(report))
         self._schedule(process.seconds(self))
-        self._publish(report.state, report.reason, report.intervening, report)
+        held = self._held.warning(report, self._wanted, now, self._settings)
+        self._publish(report.state, report.reason, report.intervening, report, held)
         self._state_topic.publish(report)
         self._wiring.transforms.poll()
         self._zone_view.show(self._supervisor.shaper, report.zone)
@@ -218,8 +223,10 @@ class FilterNode(LifecycleNode):
         if self._wiring is not None:
             self._supervisor.slowdown = self._clock_watch.slowdown
         if self._warming is not None:
-            error = self._warming.error
-            self._publish("fault" if error else "idle", error or self._warming.reason, bool(error))
+            error, warning = self._warming.error, self._warming.warning
+            state = "fault" if error else "idle"
+            self._publish(state, error or self._warming.reason, bool(error), standing=warning)
+            self._state_topic.not_ready()
         elif not self._active or self._wiring is None:
             self._publish("idle", "the node is not active", False)
         elif self._paused:
@@ -229,7 +236,12 @@ class FilterNode(LifecycleNode):
             self._publish("fault", "the clock stands still: check /clock and use_sim_time", True)
 
     def _publish(
-        self, state: str, reason: str, intervening: bool, report: "Report | None" = None
+        self,
+        state: str,
+        reason: str,
+        intervening: bool,
+        report: "Report | None" = None,
+        standing: str = "",
     ) -> None:
         warnings = [*getattr(report, "warnings", ()), *getattr(self._wiring, "warnings", ())]
         warnings += [] if self._described else [DEFAULT_ROBOT]
@@ -237,7 +249,7 @@ class FilterNode(LifecycleNode):
         values = {name: getattr(report, name, None) for name in _FIGURES}
         values |= {"enabled": self._settings.enabled, "active": self._active}
         values["zone"] = report.zone if report else ""
-        self._status.publish(state, reason, intervening, warnings, values)
+        self._status.publish(state, reason, intervening, warnings, values, standing)
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         ours = self._settings.parameters()

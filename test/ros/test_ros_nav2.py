@@ -98,3 +98,20 @@ def test_it_follows_costmap_updates_and_the_published_footprint(lab):
 def test_nav2s_file_as_params_file_ends_the_node_with_a_pointer(lab, tmp_path):
     robot = lab.robot().launch("--params-file", str(nav2_file(tmp_path)))
     assert robot.process.wait(60) == 2 and "nav2_params" in robot.log
+
+
+def test_until_it_is_ready_it_keeps_warning_and_says_stop(lab, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(lab.folder / "empty"))
+    robot = lab.robot()
+    states = robot.collect(State, "monitor_state")
+    robot.launch(state_topic="monitor_state").until(lambda: robot.log.count("not ready after") > 1)
+    assert (states[-1].action_type, states[-1].polygon_name) == (1, "not ready")
+    assert all("WARN" in line for line in robot.log.splitlines() if "not ready" in line)
+    assert "not ready" in robot.status["warnings"]
+
+
+def test_a_held_robot_says_so_in_the_log(lab):
+    robot = lab.robot().start(zones__near__radius=1.5)
+    robot.scans = {"scan": 1.0}
+    robot.until(lambda: "held for" in robot.log)
+    assert "zones.near.enabled" in robot.log

@@ -15,6 +15,7 @@ from safety_filter_ros.ros.graph.topics import Unwatched
 _ERRORS = ("emergency", "fault")
 # A warning is logged once it has lasted this many diagnostics, as peers take a while to start.
 _LASTING = 3
+_REPEATED = 5  # diagnostics between two lines on why the robot stands
 
 
 class _Entry(NamedTuple):
@@ -38,6 +39,7 @@ class Status:
         self._ages: dict[str, int] = {}
         self._logged_error = ""
         self._has_run = False
+        self._standing, self._stood = "", 0
 
     def publish(
         self,
@@ -46,10 +48,13 @@ class Status:
         intervening: bool,
         warnings: Sequence[str],
         values: Mapping[str, float | bool | str | None],
+        standing: str = "",
     ) -> None:
-        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
+        """`standing` is a warning that keeps the robot from driving, so the log repeats it."""
+        self._standing, shown = standing, [*filter(None, [standing]), *warnings]
+        level = DiagnosticStatus.WARN if shown else DiagnosticStatus.OK
         texts = {key: _text(value) for key, value in values.items()}
-        texts = {"reason": reason, **texts, "warnings": "; ".join(warnings)}
+        texts = {"reason": reason, **texts, "warnings": "; ".join(shown)}
         status = _Entry(DiagnosticStatus.ERROR if state in _ERRORS else level, state, texts)
         self._intervening.publish(LITTLE_ENDIAN + bytes([bool(intervening)]))
         self._status.publish(self._serialize(status, Writer()))
@@ -79,6 +84,9 @@ class Status:
                 log.error(error)
             else:
                 log.info("running normally again")
+        if self._standing and self._stood % _REPEATED == 0:
+            log.warning(self._standing)
+        self._stood = self._stood + 1 if self._standing else 0
         self._ages = {kind: self._ages.get(kind, 0) + 1 for kind in map(_kind, self._warnings)}
         for warning in self._warnings:
             if self._ages[_kind(warning)] == _LASTING:

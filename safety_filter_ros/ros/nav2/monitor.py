@@ -25,7 +25,8 @@ except ImportError:  # also where nav2_msgs is older than the service
 
 DO_NOTHING, STOP, SLOWDOWN, APPROACH, LIMIT = range(5)
 _OF_ZONES = {"stop": STOP, "slowdown": SLOWDOWN, "limit": LIMIT, "dock": LIMIT}
-FILTER, FAULT = "safety_filter", "invalid source"  # in the place of a polygon's name
+# In the place of a polygon's name.
+FILTER, FAULT, NOT_READY = "safety_filter", "invalid source", "not ready"
 
 
 def offer_toggle(node: Node, switch: Callable[[bool, Any], Any]) -> None:
@@ -64,11 +65,22 @@ class StateTopic:
             self._publisher = publisher(node, CollisionMonitorState, topic, "state_topic")
 
     def publish(self, report: "Report") -> None:
-        if self._publisher and report.state != "idle" and (state := self._of(report)) != self._said:
-            self._said = state
-            self._publisher.publish(
-                CollisionMonitorState(action_type=state[0], polygon_name=state[1])
-            )
+        if report.state != "idle" and (state := self._of(report)) != self._said:
+            self._say(state)
+
+    def not_ready(self) -> None:
+        """Said on every call, since whoever listens may have started later."""
+        self._say((STOP, NOT_READY))
+
+    def ready(self) -> None:
+        if self._said == (STOP, NOT_READY):
+            self._say((DO_NOTHING, ""))
+
+    def _say(self, state: tuple[int, str]) -> None:
+        self._said = state
+        if self._publisher:
+            message = CollisionMonitorState(action_type=state[0], polygon_name=state[1])
+            self._publisher.publish(message)
 
     def close(self) -> None:
         if self._publisher:

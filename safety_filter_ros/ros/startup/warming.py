@@ -1,6 +1,7 @@
 """Warms a Supervisor up beside the executor, which so goes on answering."""
 
 import threading
+import time
 from typing import TYPE_CHECKING
 
 from rclpy.node import Node
@@ -14,6 +15,7 @@ COMPILING = "compiling for a minute or more; `safety-filter warm-up` does that a
 class Warming:
     def __init__(self, node: Node, supervisor: "Supervisor") -> None:
         self.reason, self.error = "starting", ""
+        self._began = time.monotonic()
         self._log = node.get_logger()
         self._thread = threading.Thread(target=self._run, args=[supervisor], daemon=True)
         self._thread.start()
@@ -21,6 +23,11 @@ class Warming:
     @property
     def done(self) -> bool:
         return not self._thread.is_alive() and not self.error
+
+    @property
+    def warning(self) -> str:
+        seconds = time.monotonic() - self._began
+        return f"not ready after {seconds:.0f} s, so no command passes: {self.error or self.reason}"
 
     def _run(self, supervisor: "Supervisor") -> None:
         from safety_filter_ros.support import jit
@@ -34,4 +41,4 @@ class Warming:
     def _announce(self) -> None:
         if self.reason != COMPILING:
             self.reason = COMPILING
-            self._log.info(COMPILING)
+            self._log.warning(COMPILING)
