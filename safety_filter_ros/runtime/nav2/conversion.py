@@ -9,11 +9,13 @@ import yaml
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.files import OWNED_BY_ROS
-from safety_filter_ros.runtime.nav2 import polygons, robot
+from safety_filter_ros.runtime.nav2 import outline, polygons
 from safety_filter_ros.runtime.nav2.document import MONITOR, Document, Placeholder, Section
+from safety_filter_ros.runtime.nav2.layers import costmap_sources, name_unwatched
+from safety_filter_ros.runtime.nav2.leftovers import name_the_rest
+from safety_filter_ros.runtime.nav2.motion.limits import motion_parameters
 from safety_filter_ros.runtime.nav2.sources import (
     Source,
-    costmap_sources,
     monitor_sources,
     source_parameters,
     topic_in,
@@ -23,14 +25,7 @@ from safety_filter_ros.runtime.zones.settings import whole_zones
 from safety_filter_ros.support.textfile import in_file
 
 _ODOMETRY_USERS = ("controller_server", "velocity_smoother", "bt_navigator")
-_NOT_NEEDED = {
-    "odom_frame_id": "the odometry's messages name their frame",
-    "transform_tolerance": "the filter never waits for a transform; a reading waits for its own",
-    "base_shift_correction": "readings are always moved by the odometry since their stamp",
-    "use_realtime_priority": "start the node under chrt for that",
-    "use_sim_time": "give use_sim_time to the launch file",
-    "bond_heartbeat_period": "the filter's bond beats five times a second",
-}
+_RAW_INPUT = ("humble", "iron")  # where the Monitor listens on cmd_vel_raw unless it is told
 
 
 @dataclass(frozen=True)
@@ -39,6 +34,7 @@ class Conversion:
     zones: list[str]
     ignored: list[str]  # each names a setting that was changed or left out, and the reason
     topics: dict[str, str]  # by the launch argument that remaps each
+    warnings: list[str]  # those of `ignored` that change how the robot behaves
 
 
 def convert(
@@ -46,8 +42,12 @@ def convert(
     preset: Mapping[str, Any] | None = None,
     own: Mapping[str, Any] | None = None,
     namespace: str = "",
+    distro: str = "",
 ) -> Conversion:
-    """The `preset`, then what the file says, then its `safety_filter` section and `own`."""
+    """The `preset`, then what the file says, then its `safety_filter` section and `own`.
+
+    Some settings mean other things on other distributions. With no `distro`, the spelling decides.
+    """
     document = Document(path, namespace)
     with in_file(path):
         ours = document.section("safety_filter", shared=False).values
@@ -55,7 +55,7 @@ def convert(
         ours |= own or {}
         known, monitor = {**(preset or {}), **ours}, document.monitor()
         try:
-            parameters, topics = _read(document, monitor, known)
+            parameters, topics = _read(document, monitor, known, distro or document.spelled_for())
         except Placeholder as error:
             others = monitor.placeholders() if monitor else []
             others = [name for name in others if name not in str(error)]
@@ -66,7 +66,8 @@ def convert(
             parameters["robot.footprint"] = ""
         parameters = {**(preset or {}), **parameters, **ours}
         zones = Settings.from_parameters(parameters).named["zones"]
-    return Conversion(parameters, list(whole_zones(zones)), document.notes, topics)
+    notes = document.notes
+    return Conversion(parameters, list(whole_zones(zones)), notes.lines, topics, notes.warnings)
 
 
 def as_yaml(parameters: Mapping[str, Any]) -> str:
@@ -93,25 +94,34 @@ class _Dumper(yaml.SafeDumper):
 
 
 def _read(
-    document: Document, monitor: Section | None, known: Mapping[str, Any]
+    document: Document, monitor: Section | None, known: Mapping[str, Any], distro: str
 ) -> tuple[dict[str, Any], dict[str, str]]:
     topics = {"odom": _odometry_topic(document)}
     approaches: list[Section] = []
     if monitor is None:
-        parameters = _without_monitor(document)
+        parameters, watched = _without_monitor(document)
     else:
-        topics["cmd_vel_in"] = topic_in(monitor, "cmd_vel_in_topic", "cmd_vel_smoothed")
+        topics["cmd_vel_in"] = _input_topic(monitor, distro)
         topics["cmd_vel_out"] = topic_in(monitor, "cmd_vel_out_topic", "cmd_vel")
         sources = monitor_sources(monitor)
-        parameters = _general(monitor) | source_parameters(list(filter(None, sources.values())))
-        zones, approaches = _zones(monitor, sources)
+        watched = list(filter(None, sources.values()))
+        parameters = _general(monitor) | source_parameters(watched)
+        zones, approaches = _zones(monitor, sources, distro)
         parameters |= zones
-    published = "" if monitor else robot.USUAL_FOOTPRINT_TOPIC
-    parameters |= robot.outline_parameters(document, approaches, known, published)
-    parameters |= robot.motion_parameters(document, known)
-    if monitor is not None:
-        _note_the_rest(monitor)
+    name_unwatched(document, ["local_costmap"] * bool(monitor) + ["global_costmap"], watched)
+    published = "" if monitor else outline.USUAL_FOOTPRINT_TOPIC
+    parameters |= outline.outline_parameters(document, approaches, known, published)
+    parameters |= motion_parameters(document, known)
+    name_the_rest(document, monitor)
     return parameters, topics
+
+
+def _input_topic(monitor: Section, distro: str) -> str:
+    usual = "cmd_vel_raw" if distro in _RAW_INPUT else "cmd_vel_smoothed"
+    if "cmd_vel_in_topic" not in monitor and not distro:
+        why = f"not given, so {usual} is assumed; Humble's is cmd_vel_raw. Name your distribution"
+        monitor.warn("cmd_vel_in_topic", why)
+    return topic_in(monitor, "cmd_vel_in_topic", usual)
 
 
 def _general(monitor: Section) -> dict[str, Any]:
@@ -123,7 +133,7 @@ def _general(monitor: Section) -> dict[str, Any]:
         parameters["state_topic"] = topic
     if not monitor.get("enabled", "bool", True):
         parameters["enabled"] = False
-        monitor.note("enabled", "false, so the filter too starts switched off")
+        monitor.warn("enabled", "false, so the filter too starts switched off")
     if (stamped := monitor.get("enable_stamped_cmd_vel", "bool", None)) is not None:
         kind = "twist_stamped" if stamped else "twist"
         parameters |= {"cmd_vel_in_type": kind, "cmd_vel_out_type": kind}
@@ -131,7 +141,7 @@ def _general(monitor: Section) -> dict[str, Any]:
 
 
 def _zones(
-    monitor: Section, sources: Mapping[str, Source | None]
+    monitor: Section, sources: Mapping[str, Source | None], distro: str
 ) -> tuple[dict[str, Any], list[Section]]:
     """The zones' parameters, and the `approach` polygons."""
     zones, approaches = {}, []
@@ -140,21 +150,21 @@ def _zones(
         if polygons.action_of(polygon) == "approach":
             approaches.append(polygon)
         else:
-            zones[name] = polygons.zone_settings(name, polygon, sources)
+            zones[name] = polygons.zone_settings(name, polygon, sources, distro)
     zones |= polygons.exclusion_zones(monitor, sources)
     flat = {f"zones.{name}.{key}": zone[key] for name, zone in zones.items() for key in zone}
     return flat, approaches
 
 
-def _without_monitor(document: Document) -> dict[str, Any]:
+def _without_monitor(document: Document) -> tuple[dict[str, Any], list[Source]]:
     costmap = document.section("local_costmap")
     if not document.section("local_costmap", shared=False):
         raise InputError(f"it has no section for {MONITOR} or local_costmap: is it Nav2's file?")
-    if not (sources := list(filter(None, costmap_sources(costmap).values()))):
+    if not (sources := costmap_sources(costmap)):
         raise InputError(f"it has no {MONITOR}, and local_costmap has no observation_sources")
-    document.notes.append(f"{MONITOR}: not in the file, so the sources are the local costmap's")
+    document.notes.add(f"{MONITOR}: not in the file, so the sources are the local costmap's")
     frame = costmap.get("robot_base_frame", "str", "base_link")
-    return {"base_frame": frame, **source_parameters(sources)}
+    return {"base_frame": frame, **source_parameters(sources)}, sources
 
 
 def _odometry_topic(document: Document) -> str:
@@ -164,18 +174,7 @@ def _odometry_topic(document: Document) -> str:
         try:
             topics.append(topic_in(section, "odom_topic", "odom") or "odom")
         except Placeholder:
-            section.leave_out("odom_topic", "it is a placeholder; give odom to the launch file")
+            section.warn(
+                "odom_topic", "left out: it is a placeholder; give odom to the launch file"
+            )
     return next((topic for topic in topics if topic.lstrip("/") != "odom"), "odom")
-
-
-def _note_the_rest(monitor: Section) -> None:
-    for key, why in _NOT_NEEDED.items():
-        if key in monitor.unread():
-            monitor.leave_out(key, why)
-    used = {key.partition(".")[0] for key in monitor.taken}
-    for key in monitor.unread():
-        block, dot, _ = key.partition(".")
-        if dot and block not in used:
-            monitor.note(block, "left out: no list of polygons, sources or exclusion zones has it")
-        else:
-            monitor.note(key, "left out: it has no effect here")

@@ -15,12 +15,17 @@ import yaml
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import Parameter
 from safety_filter_ros.runtime.settings import declaration
-from safety_filter_ros.support.textfile import MAX_YAML_BYTES, RosLoader, in_file, read_text
+from safety_filter_ros.support.textfile import (
+    MAX_YAML_DEPTH,
+    RosLoader,
+    in_file,
+    load_yaml,
+    read_parameter_text,
+)
 
 MONITOR = "collision_monitor"
 REQUIRED: Any = object()
 _SECTION = "ros__parameters"
-_MAX_DEPTH, _MAX_ENTRIES = 32, 200_000
 _PLACEHOLDER = re.compile(
     r"<[^<>]+>|\$\(|\$\{|\{\{|^@\w+@$|^(todo|tbd|fixme|x{3,}|placeholder)$"
     r"|(substitute|replace|change|fill|set)[-_ ]?me\b|will.be.(set|replaced)",
@@ -34,13 +39,32 @@ class Placeholder(InputError):
     """A value that some launch file was meant to fill in."""
 
 
+class Notes:
+    """Each setting of the file that was changed or left out, and why."""
+
+    def __init__(self) -> None:
+        self._warns: dict[str, bool] = {}
+
+    def add(self, line: str, warn: bool = False) -> None:
+        """A warning is of something that makes the robot behave otherwise than under Nav2."""
+        self._warns[line] = warn or self._warns.get(line, False)
+
+    @property
+    def lines(self) -> list[str]:
+        return list(self._warns)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [line for line, warns in self._warns.items() if warns]
+
+
 @dataclass
 class Section:
     """The settings of one node, or of one block in it, under flat dotted names."""
 
     node: str
     values: dict[str, Any]
-    notes: list[str]  # of the whole file: each setting that was changed or left out, and why
+    notes: Notes
     prefix: str = ""
     taken: set[str] = field(default_factory=set)
 
@@ -68,16 +92,30 @@ class Section:
             assert value is not None
             if value < own.low or value > own.high:
                 bound = own.checked(min(max(value, own.low), own.high))
-                self.note(key, f"{value} became {bound:g}, the nearest that {setting} takes")
+                self.warn(key, f"{value} became {bound:g}, the nearest that {setting} takes")
                 return bound
         return self._checked(key, own, default)
 
-    def note(self, key: str, why: str) -> None:
+    def note(self, key: str, why: str, warn: bool = False) -> None:
         """Of one setting or a whole block."""
         name = (self.prefix + key).rstrip(".")
         self.taken.update(own for own in self.values if f"{own}.".startswith(f"{name}."))
-        if (line := f"{self.name(key)}: {why}") not in self.notes:
-            self.notes.append(line)
+        self.notes.add(f"{self.name(key)}: {why}", warn)
+
+    def warn(self, key: str, why: str) -> None:
+        self.note(key, why, warn=True)
+
+    def hint(self, key: str, kind: str, default: Any = None) -> Any:
+        """As `get`, for a setting that the filter can do without: a placeholder is passed over."""
+        try:
+            return self.get(key, kind, default)
+        except Placeholder:
+            self.warn(key, "left out: it is a placeholder")
+            return default
+
+    def blocks(self) -> list[str]:
+        keys = (key.removeprefix(self.prefix) for key in self.values if key.startswith(self.prefix))
+        return list(dict.fromkeys(key.partition(".")[0] for key in keys if "." in key))
 
     def leave_out(self, key: str, why: str) -> None:
         if key in self:
@@ -112,17 +150,15 @@ class Section:
 
 class Document:
     def __init__(self, path: str | Path, namespace: str = "") -> None:
-        self.notes: list[str] = []
-        self._namespace, text = namespace.strip("/"), read_text(path, MAX_YAML_BYTES)
+        self.notes = Notes()
+        self._taken: dict[str, set[str]] = {}
+        self._namespace, text = namespace.strip("/"), read_parameter_text(path)
         self._nodes: dict[str, dict[str, Any]] = {}
         with in_file(path):
-            try:
-                root = yaml.load(text, _Loader)
-            except (ValueError, RecursionError) as error:
-                raise yaml.YAMLError(error) from None
+            root = load_yaml(text, _Loader)
             if not isinstance(root, dict):
                 raise InputError("it is no ROS 2 parameter file")
-            self._names = [tuple(name) for name, _ in _entries(root)]
+            self._names = [name for name, _ in _entries(root)]
             for name, value in _entries(root):
                 if _SECTION in name[1:-1]:
                     cut = name.index(_SECTION, 1)
@@ -141,7 +177,18 @@ class Document:
             raise InputError(f"{node} is there for {', '.join(found)}: choose one by its namespace")
         wild = [name for name in self._nodes if shared and name.rpartition("/")[2] in ("*", "**")]
         values = {k: v for name in (*wild, *names) for k, v in self._nodes[name].items()}
-        return Section(node, values, self.notes)
+        return Section(node, values, self.notes, taken=self._taken.setdefault(node, set()))
+
+    def spelled_for(self) -> str:
+        """`humble` if it has a spelling that Jazzy no longer reads, and else nothing."""
+        for node, values in self._nodes.items():
+            for key, value in values.items():
+                last = key.rpartition(".")[2]
+                flat = last == "points" and isinstance(value, list) and "detector" not in node
+                slashed = last == "plugin" and re.match(r"nav2_\w+/", str(value))
+                if flat or slashed or last in ("max_points", "progress_checker_plugin"):
+                    return "humble"
+        return ""
 
     def monitor(self) -> Section | None:
         """Collision Monitor's section, also under another name."""
@@ -165,26 +212,21 @@ class _Loader(RosLoader):
     construct_mapping = yaml.SafeLoader.construct_mapping  # type: ignore[assignment]
 
 
-def _entries(root: dict[Any, Any]) -> Iterator[tuple[list[str], Any]]:
-    """Each value with the keys that lead to it. Aliases could make that endless."""
-    waiting: list[tuple[list[str], Any]] = [([], root)]
-    for _ in range(_MAX_ENTRIES):
-        if not waiting:
-            return
-        name, value = waiting.pop()
-        if len(name) > _MAX_DEPTH:
-            break
+def _entries(block: dict[Any, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[Any, Any]]:
+    """Each value with the keys that lead to it."""
+    if len(above) > MAX_YAML_DEPTH:  # aliases can nest deeper than the text does
+        raise InputError(f"it is nested too deeply; the limit is {MAX_YAML_DEPTH} levels")
+    for key, value in block.items():
         if isinstance(value, dict) and value:
-            waiting += [([*name, str(key)], item) for key, item in reversed(value.items())]
+            yield from _entries(value, (*above, str(key)))
         else:
-            yield name, _shallow(value)
-    raise InputError("it is nested too deeply, or has too many settings")
+            yield (*above, str(key)), _shallow(value)
 
 
 def _shallow(value: Any, depth: int = 2) -> Any:
     """No setting is more than a list of lists."""
     if isinstance(value, list | dict):
-        return [_shallow(item, depth - 1) for item in list(value)[:2048]] if depth else "..."
+        return [_shallow(item, depth - 1) for item in value] if depth else "..."
     return value
 
 

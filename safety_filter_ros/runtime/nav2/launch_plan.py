@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.files import load_preset, own_parameters
+from safety_filter_ros.runtime.configuration.launch_arguments import flag
 from safety_filter_ros.runtime.nav2.conversion import as_yaml, convert
 from safety_filter_ros.runtime.nav2.document import MONITOR
 
@@ -36,7 +37,8 @@ def plan(given: Mapping[str, str], chosen: Collection[str], folder: Path, distro
     path, own_path = (os.path.expanduser(given[name]) for name in ("nav2_params", "params_file"))
     preset = load_preset(given["preset"]) if given["preset"] else {}
     own = own_parameters(own_path) if own_path not in ("", path) else {}
-    result = convert(path, preset, own, given["namespace"])
+    result = convert(path, preset, own, given["namespace"], distro)
+    notes = result.ignored if flag(given, "list_notes") else result.warnings
     (written := folder / "safety_filter.yaml").write_text(as_yaml(result.parameters), "utf-8")
 
     values = {**given, **{k: v for k, v in result.topics.items() if k not in chosen}}
@@ -45,15 +47,16 @@ def plan(given: Mapping[str, str], chosen: Collection[str], folder: Path, distro
     scans = result.parameters.get("scan_topics", [])
     remappings = [(scans[0], given["scan"])] if "scan" in chosen and len(scans) == 1 else []
     if not given["nav2_launch"]:
-        return Plan(values, remappings, [], result.ignored)
+        return Plan(values, remappings, [], notes)
 
     if values["node_name"] != MONITOR:
         raise InputError(f"with nav2_launch, node_name must be {MONITOR}, which Nav2 manages")
     has_dock = any(result.parameters.get(f"zones.{name}.action") == "dock" for name in result.zones)
     bypass = not has_dock and distro != "humble"
-    notes = ["docking_server bypasses the filter, as no zone is a dock"] if bypass else []
+    if bypass:
+        notes = [*notes, "docking_server bypasses the filter, as no zone is a dock"]
     theirs = _making_room(values["cmd_vel_in"], has_dock, distro)
-    return Plan(values, remappings, theirs, [*result.ignored, *notes])
+    return Plan(values, remappings, theirs, notes)
 
 
 def _making_room(cmd_vel_in: str, has_dock: bool, distro: str) -> list[tuple[str, str]]:
@@ -61,6 +64,7 @@ def _making_room(cmd_vel_in: str, has_dock: bool, distro: str) -> list[tuple[str
     # launch file gives it, and the other rules move its services out of the manager's way.
     rules = [(f"{MONITOR}:__node", REPLACED)]
     rules += [(f"{MONITOR}:~/{name}", f"{REPLACED}/{name}") for name in _NODE_NAMES]
+    rules.append(("following_server:cmd_vel", cmd_vel_in))  # it has no need to touch anything
     if has_dock:
         rules.append(("docking_server:cmd_vel", cmd_vel_in))
     if distro == "humble":  # where these two drive the base themselves

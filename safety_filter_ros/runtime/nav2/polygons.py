@@ -25,11 +25,13 @@ def action_of(polygon: Section) -> str:
 
 
 def zone_settings(
-    name: str, polygon: Section, sources: Mapping[str, Source | None]
+    name: str, polygon: Section, sources: Mapping[str, Source | None], distro: str
 ) -> dict[str, Any]:
     """By key, for any polygon but an `approach` one. Empty if the zone is left out."""
     action = action_of(polygon)
     zone = {"action": action, "enabled": polygon.get("enabled", "bool", True), **_shape(polygon)}
+    if zone.get("holonomic") and _is_signed(polygon, zone, distro):
+        zone["signed_speed"] = True
     zone |= _copied(polygon, "min_points", *_OF_ACTION.get(action, ()), *_RENAMED)
     if "max_points" in polygon:
         most = polygon.get("max_points", "int", low=0, high=10**6)
@@ -45,7 +47,7 @@ def zone_settings(
     if unknown := [own for own in chosen if own not in sources]:
         raise InputError(f"{polygon.name('sources_names')}: {unknown[0]} is no observation source")
     if not (heeded := [source for own in chosen if (source := sources[own])]):
-        polygon.note("", "left out: all its sources are")
+        polygon.warn("", "left out: all its sources are")
         return {}
     return zone | _choice(heeded, sources)
 
@@ -113,6 +115,18 @@ def _parts(polygon: Section) -> dict[str, Any]:
         own |= {key: part.get_as(key, f"zones.NAME.{key}", REQUIRED) for key in _RANGES}
         zone |= {f"{name}.{key}": value for key, value in own.items()}
     return zone
+
+
+def _is_signed(polygon: Section, zone: Mapping[str, Any], distro: str) -> bool:
+    """Kilted and early Jazzy hold `linear.x` against a holonomic range, and others the speed."""
+    names = zone["velocity_polygons"]
+    backward = [name for name in names if zone[f"{name}.linear_min"] < 0]
+    only_backward = any(zone[f"{name}.linear_max"] <= 0 for name in backward)
+    signed = distro == "kilted" or only_backward or bool(backward and not distro)
+    meaning = "linear.x, with its sign, as on Kilted" if signed else "the speed in any direction"
+    unsure = "" if distro or backward else "; on Kilted it is linear.x, so name your distribution"
+    polygon.note("holonomic", f"the linear ranges are of {meaning}{unsure}", warn=bool(unsure))
+    return signed
 
 
 def _copied(section: Section, *keys: str) -> dict[str, Any]:

@@ -4,11 +4,12 @@ import re
 from typing import Any, NamedTuple
 
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.runtime.configuration.obstacle_settings import ObstacleSettings
 from safety_filter_ros.runtime.nav2.document import Section
 
 LONGEST_TIMEOUT = 1.0  # s
-_LISTS = {"scan": "scan_topics", "pointcloud": "cloud_topics", "range": "range_topics"}
-_COSTMAP_TYPES = {"LaserScan": "scan", "PointCloud2": "pointcloud"}
+LISTS = {"scan": "scan_topics", "pointcloud": "cloud_topics", "range": "range_topics"}
+FLOOR_NOISE = 0.02  # m; a band that starts lower takes the floor for an obstacle
 _LETHAL, _INSCRIBED = 254, 253
 _TOPIC = re.compile(r"(/|~/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*")
 _NOT_OFFERED = {
@@ -25,10 +26,15 @@ class Source(NamedTuple):
     timeout: float
     settings: Section
     heights: tuple[float, float] | None = None
+    min_range: float = 0.0
+    required: bool = True
 
 
 def topic_in(section: Section, key: str, *default: str) -> str:
-    topic = section.get(key, "str", *default)
+    return checked_topic(section, key, section.get(key, "str", *default))
+
+
+def checked_topic(section: Section, key: str, topic: str) -> str:
     if topic and not _TOPIC.fullmatch(topic):
         raise InputError(f"{section.name(key)} must be a topic's name, not {topic!r}")
     return str(topic)
@@ -36,7 +42,7 @@ def topic_in(section: Section, key: str, *default: str) -> str:
 
 def monitor_sources(monitor: Section) -> dict[str, Source | None]:
     """By Nav2's names. A source that is left out is None."""
-    usual = _timeout(monitor, 2.0)
+    usual = timeout_in(monitor, "source_timeout", 2.0)
     sources = {
         name: _monitor_source(monitor.block(name), usual)
         for name in monitor.get("observation_sources", "strings")
@@ -46,34 +52,17 @@ def monitor_sources(monitor: Section) -> dict[str, Source | None]:
     return sources
 
 
-def costmap_sources(costmap: Section) -> dict[str, Source | None]:
-    """For a file with no Collision Monitor: what marks obstacles in the local costmap."""
-    sources: dict[str, Source | None] = {}
-    for plugin in costmap.get("plugins", "strings", ("obstacle_layer",)):
-        layer = costmap.block(plugin)
-        if not layer.get("enabled", "bool", True):
-            continue
-        for name in " ".join(layer.get("observation_sources", "strings", ())).split():
-            own = layer.block(name)
-            if own.get("marking", "bool", True):
-                kind = own.get("data_type", "str", "LaserScan", choices=tuple(_COSTMAP_TYPES))
-                heights = _heights(own, "min_obstacle_height", "max_obstacle_height", 2.0)
-                topic, kind = topic_in(own, "topic", name), _COSTMAP_TYPES[kind]
-                source = Source(kind, topic, LONGEST_TIMEOUT, own)
-                sources[own.name()] = source._replace(heights=heights if kind != "scan" else None)
-    return sources
-
-
 def source_parameters(sources: list[Source]) -> dict[str, Any]:
     parameters: dict[str, Any] = {}
-    for kind, name in _LISTS.items():
+    sources = _merged(sources)
+    for kind, name in LISTS.items():
         if topics := list(dict.fromkeys(own.topic for own in sources if own.kind == kind)):
             parameters[name] = topics
     if maps := [own for own in sources if own.kind == "costmap"]:
         if len(maps) > 1:
             raise InputError(f"{maps[1].settings.name()} is a second costmap; the filter takes one")
         parameters |= _map_parameters(maps[0])
-    if sensors := [own for own in sources if own.kind in _LISTS]:
+    if sensors := [own for own in sources if own.kind in LISTS]:
         parameters["sensor_timeout"] = longest = max(own.timeout for own in sensors)
         parameters |= {
             _key(own, "timeout"): own.timeout for own in sensors if own.timeout < longest
@@ -89,17 +78,35 @@ def source_parameters(sources: list[Source]) -> dict[str, Any]:
     return parameters
 
 
+def _merged(sources: list[Source]) -> list[Source]:
+    """One for each topic, which takes in all that any of its users does."""
+    by_topic: dict[str, Source] = {}
+    for own in sources:
+        first = by_topic.setdefault(own.topic, own)
+        if first.kind != own.kind:
+            names = f"{first.settings.name()} and {own.settings.name()}"
+            raise InputError(f"{names} take {own.topic} for different kinds of sensor")
+        ends = [*(first.heights or ()), *(own.heights or ())]
+        by_topic[own.topic] = first._replace(
+            timeout=min(first.timeout, own.timeout),
+            heights=(min(ends), max(ends)) if ends else None,
+            min_range=min(first.min_range, own.min_range),
+            required=first.required or own.required,
+        )
+    return list(by_topic.values())
+
+
 def _key(source: Source, setting: str) -> str:
     return f"sources.{source.topic.lstrip('/')}.{setting}"
 
 
 def _monitor_source(source: Section, timeout: float) -> Source | None:
     if not source.get("enabled", "bool", True):
-        source.note("", "left out: it is disabled, and sources cannot be switched on while running")
+        source.warn("", "left out: it is disabled, and sources cannot be switched on while running")
         return None
-    kind = source.get("type", "str", "scan", choices=(*_LISTS, "costmap", "polygon"))
+    kind = source.get("type", "str", "scan", choices=(*LISTS, "costmap", "polygon"))
     if kind == "polygon":
-        source.note("", "left out: the filter takes no polygons, so it is blind to these")
+        source.warn("", "left out: the filter takes no polygons, so it is blind to these")
         return None
     topic = topic_in(source, "topic", "scan") or "scan"
     for key, why in _NOT_OFFERED.items():
@@ -107,31 +114,36 @@ def _monitor_source(source: Section, timeout: float) -> Source | None:
     if kind == "costmap":
         source.leave_out("source_timeout", "a map never times out")
         return Source(kind, topic.removesuffix("_raw"), timeout, source)
-    own = Source(kind, topic, _timeout(source, timeout), source)
+    own = Source(kind, topic, timeout_in(source, "source_timeout", timeout), source)
     if kind == "pointcloud":
-        return own._replace(heights=_heights(source, "min_height", "max_height", 0.5))
+        return own._replace(heights=heights_in(source, "min_height", "max_height", 0.5))
     for key in "min_height", "max_height":
         source.leave_out(key, "Collision Monitor reads it only for point clouds, too")
     return own
 
 
-def _heights(source: Section, low: str, high: str, top: float) -> tuple[float, float]:
-    band = (
-        source.get_as(low, "obstacles.min_height", 0.05),
-        source.get_as(high, "obstacles.max_height", top),
-    )
-    if band[0] >= band[1]:
+def heights_in(
+    source: Section, low: str, high: str, top: float, over_floor: bool = False
+) -> tuple[float, float]:
+    """Unless they are `over_floor`, a height under 0 is meant: the base frame is then raised."""
+    usual = ObstacleSettings.min_height
+    bottom = source.get_as(low, "obstacles.min_height", usual)
+    top = source.get_as(high, "obstacles.max_height", top)
+    if bottom >= top:
         raise InputError(f"{source.name(low)} must be below its {high}")
-    return band
+    if bottom < FLOOR_NOISE and (over_floor or bottom >= 0) and usual < top:
+        source.warn(low, f"{bottom:g} m became {usual:g} m, or the floor would be an obstacle")
+        return usual, top
+    return bottom, top
 
 
-def _timeout(section: Section, default: float) -> float:
-    given = section.get("source_timeout", "float", default)
+def timeout_in(section: Section, key: str, default: float) -> float:
+    given = section.get(key, "float", default)
     if 0.01 <= given <= LONGEST_TIMEOUT:
         return float(given)
     blind = f"for {given:g} s" if given > LONGEST_TIMEOUT else "for ever"
-    section.note(
-        "source_timeout",
+    section.warn(
+        key,
         f"{given:g} s became {LONGEST_TIMEOUT:g} s: with a dead sensor the robot would drive on "
         f"{blind}. Set sensor_timeout if a sensor is slower",
     )

@@ -155,6 +155,8 @@ def test_chosen_launch_arguments_beat_the_file_and_docking_is_routed_only_to_a_d
     given = DEFAULTS | {"nav2_params": str(nav2_file(tmp_path)), "nav2_launch": "any.py"}
     first = plan(given, [], tmp_path)
     assert first.given["odom"] == "wheels/odom" and "bypasses" in first.notes[-1]
+    assert ("following_server:cmd_vel", "cmd_vel_smoothed") in first.nav2_remappings
+    assert set(first.notes) < set(plan(given | {"list_notes": "true"}, [], tmp_path).notes)
     assert not any(old.startswith(("docking", "velocity")) for old, _ in first.nav2_remappings)
 
     dock = "{action: dock, frame: map, radius: 1.0}"
