@@ -5,6 +5,7 @@ the tick has to hear of them in order to brake.
 """
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from safety_filter_ros.obstacles.readings import (
     Cloud,
     Grid,
     Odometry,
+    Outline,
     Pose,
     Range,
     Scan,
@@ -75,7 +77,11 @@ def to_cloud(message: Any) -> Cloud:
         planes = [np.ndarray((rows, columns), own, data, start, strides) for own, start in axes]
         points = np.stack(planes, axis=-1)
     points = points.reshape(count, 3).astype(points.dtype.newbyteorder("="), copy=False)
-    return Cloud(_stamp(message), _frame(message), points)
+    heights = None
+    with suppress(InputError):  # few clouds have this field
+        kind, start = _coordinate(message, "height")
+        heights = np.ndarray((rows, columns), kind, data, start, (row_step, point_step)).reshape(-1)
+    return Cloud(_stamp(message), _frame(message), points, heights)
 
 
 def to_range(message: Any) -> Range:
@@ -87,6 +93,12 @@ def to_range(message: Any) -> Range:
     if not (0.0 <= low <= high and high > 0.0):  # equal for a sensor that only switches
         raise InputError(f"range has min_range {low:g} and max_range {high:g}")
     return Range(_stamp(message), _frame(message), cone, low, high, float(message.range))
+
+
+def to_outline(message: Any) -> Outline:
+    """From geometry_msgs/PolygonInstanceStamped."""
+    corners = np.array([(point.x, point.y) for point in message.polygon.polygon.points])
+    return Outline(_stamp(message), _frame(message), int(message.polygon.id), corners)
 
 
 def to_grid(message: Any) -> Grid:

@@ -41,6 +41,7 @@ class Cloud:
     stamp: float
     frame: str
     points: np.ndarray  # (n, 3); may be a strided view of the message, and may hold NaN
+    heights: np.ndarray | None = None  # (n,) over the ground, from a field named `height`
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,16 @@ class Range:
     min_range: float
     max_range: float
     range: float
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Mirrors geometry_msgs/PolygonInstanceStamped."""
+
+    stamp: float
+    frame: str
+    id: int
+    points: np.ndarray  # (n, 2) corners
 
 
 @dataclass(frozen=True)
@@ -81,4 +92,4 @@ class Transform:
     rotation: tuple[float, float, float, float]  # x, y, z, w
 
 
-Reading = Scan | Cloud | Range | Grid
+Reading = Scan | Cloud | Range | Outline | Grid

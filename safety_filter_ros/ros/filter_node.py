@@ -28,7 +28,7 @@ from safety_filter_ros.ros.pacing import ClockWatch, Pacer
 from safety_filter_ros.ros.startup import process
 from safety_filter_ros.ros.startup.parameters import declare, typed
 from safety_filter_ros.ros.startup.warming import Warming
-from safety_filter_ros.runtime.settings import Settings, declaration, known_names
+from safety_filter_ros.runtime.settings import declaration, known_names
 
 if TYPE_CHECKING:
     from safety_filter_ros.runtime.report import Report
@@ -44,11 +44,11 @@ class FilterNode(LifecycleNode):
     _active = False  # Kilted destroys a node at shutdown even if its `start` was refused
 
     def start(self, given: dict[str, Any]) -> None:
-        self._settings = Settings.from_parameters(monitor.without_switches(given))
+        self._settings = monitor.settings_from(given)
         self._described = any(name.startswith("robot.") for name in given)
         for name, value in self._settings.parameters().items():
             declare(self, name, value, declaration(name).description)
-        for theirs, ours in monitor.zone_switches(self._settings).items():
+        for theirs, ours in monitor.switches(self._settings).items():
             declare(self, theirs, self.get_parameter(ours).value, f"The same as {ours}.")
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", lambda ask, reply: self._switch(ask.data, reply))

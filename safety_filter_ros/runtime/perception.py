@@ -9,7 +9,7 @@ from safety_filter_ros.models.robot import placed
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import RADIUS, VELOCITY, XY
 from safety_filter_ros.obstacles.memory import Placement
-from safety_filter_ros.obstacles.readings import Cloud, Grid, Pose, Reading, Scan, Twist
+from safety_filter_ros.obstacles.readings import Cloud, Grid, Outline, Pose, Reading, Scan, Twist
 from safety_filter_ros.obstacles.seen import METRES_PER_SECOND, SeenSpace
 from safety_filter_ros.obstacles.sensors.grid import GridObstacles
 from safety_filter_ros.runtime.estimation.estimator import Fix
@@ -19,6 +19,9 @@ from safety_filter_ros.runtime.sensing.causes import Blocker, Cause, Ledger, blo
 from safety_filter_ros.runtime.sensing.caution import Caution
 from safety_filter_ros.runtime.sensing.source import Source
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.sources.cropping import at_given_heights
+from safety_filter_ros.runtime.sources.polygons import PolygonSource
+from safety_filter_ros.runtime.sources.switches import Switches
 
 WALKING_PACE = 1.4  # m/s
 LEAST_RANGE = 5.0  # m within which obstacles are kept; a way round them needs this much
@@ -32,6 +35,7 @@ class Perception:
         self.seen: SeenSpace | None
         self._map_rejected: str | None = None
         self._sources: dict[str, Source] = {}
+        self._switches = Switches(settings)
         self.configure(settings)
         self.clear()
 
@@ -44,6 +48,8 @@ class Perception:
         circles = np.reshape(settings.obstacles.circles, (-1, 3))
         self._circles = np.column_stack([circles, np.zeros(len(circles))])
         self._caution = Caution(settings, robot)
+        for topic in self._switches.configure(settings):
+            self._forget(topic)
 
     def resize(self, chassis: Footprint, reach: float) -> None:
         """Returns inside `chassis` are the robot's own. With its load it has this `reach`."""
@@ -57,6 +63,7 @@ class Perception:
         settings, options = self._settings, self._settings.obstacles
         topics = (*settings.scans, *settings.cloud_topics, *settings.range_topics)
         self._sources = {topic: Source(topic, settings) for topic in topics}
+        self._polygons = {t: PolygonSource(t, self._locator) for t in settings.polygon_topics}
         self._ledger = Ledger()
         watching = options.watch_unseen and self._sources
         self.seen = SeenSpace(self._body, self._sight) if watching else None
@@ -69,18 +76,24 @@ class Perception:
                 reading, options.occupied_threshold, options.unknown_is_obstacle
             )
             self._map_rejected = None
+        if not self._switches.accepts(topic) or isinstance(reading, Grid):
             return
+        if isinstance(reading, Outline):
+            return self._polygons[topic].receive(reading, now)
         source = self._sources[topic]
         source.receive(reading, now, self._locator.clock.shift)
         self._place_waiting(source, now)
 
     def reject(self, topic: str, why: str) -> bool:
         """Hold the fault until the source's next good message. False if `topic` is no source."""
+        self._switches.accepts(topic)
         if topic == self._settings.map_topic:
             self._map_rejected = why
         elif topic in self._sources:
             self._sources[topic].rejected = why
-        return topic in self._sources or topic == self._settings.map_topic
+        elif topic in self._polygons:
+            self._polygons[topic].rejected = why
+        return topic in self._settings.topics
 
     def gather(self, pose: Pose, now: float) -> tuple[Obstacles, list[str]]:
         """The obstacles for a tick whose command acts at `pose`, and what is wrong with them."""
@@ -98,12 +111,19 @@ class Perception:
                     ledger.add_tracks("moving", topic, self._moving(tracks))
                 if len(source.tracker.people) and self._settings.obstacles.slow_near_people:
                     ledger.add_tracks("people", topic, source.tracker.everyone(tracks))
-            problems += filter(None, [source.problem(self._settings, now)])
-        if topic := self._settings.map_topic:
+            if not self._switches.may_be_silent(topic, now):
+                problems += filter(None, [source.problem(self._settings, now)])
+        for topic, polygons in self._polygons.items():
+            timeout = self._settings.timeout(topic)
+            ledger.add_fixed("polygon", topic, polygons.discs(now, timeout, pose, self._range))
+            if not self._switches.may_be_silent(topic, now):
+                problems += filter(None, [polygons.problem(now, timeout)])
+        if (topic := self._settings.map_topic) and self._settings.source(topic).enabled:
             try:
                 ledger.add_fixed("map cell", topic, self._map_discs(pose))
             except (FrameError, InputError) as error:
-                problems.append(f"{topic}: {error}")
+                if not self._switches.may_be_silent(topic, now):
+                    problems.append(f"{topic}: {error}")
         self._ledger, obstacles = ledger, ledger.obstacles()
         if self.seen is not None:
             obstacles.unseen = self.seen.frontier()
@@ -139,7 +159,15 @@ class Perception:
 
     @property
     def warnings(self) -> list[str]:
-        return [warning for source in self._sources.values() for warning in source.warnings]
+        found = [warning for source in self._sources.values() for warning in source.warnings]
+        return found + self._switches.warnings
+
+    def _forget(self, topic: str) -> None:
+        """Drops all that one source has reported."""
+        if topic in self._sources:
+            self._sources[topic] = Source(topic, self._settings)
+        elif topic in self._polygons:
+            self._polygons[topic] = PolygonSource(topic, self._locator)
 
     def _moving(self, tracks: np.ndarray) -> np.ndarray:
         latency, doubt = self._settings.robot.latency, self._settings.obstacles.velocity_uncertainty
@@ -189,6 +217,8 @@ class Perception:
             mount, *poses, self._body, self._range, estimator.odometer, settings.margin
         )
         others = [other for other in self._sources.values() if other is not source]
+        if isinstance(reading, Cloud):
+            reading = at_given_heights(reading, mount, self._base_height() or 0.0)
         view = source.place(reading, where, self._base_height(), others)
         if self.seen is not None:
             self.seen.add(view, pose, self._mileage(reading.stamp))

@@ -17,6 +17,7 @@ from safety_filter_ros.runtime.configuration.obstacle_settings import (
     ObstacleSettings,
     SourceSettings,
     check_sources,
+    source_named,
 )
 from safety_filter_ros.runtime.zones.settings import ZoneSettings, check_zones
 
@@ -92,6 +93,9 @@ class Settings:
     )
     cloud_topics: tuple[str, ...] = setting((), "PointCloud2 topics.", kind="strings")
     range_topics: tuple[str, ...] = setting((), "Range topics.", kind="strings")
+    polygon_topics: tuple[str, ...] = setting(
+        (), "PolygonInstanceStamped topics, whose polygons are obstacles.", kind="strings"
+    )
     map_topic: str = setting("", "An OccupancyGrid topic: a map or a costmap.")
     footprint_topic: str = setting("", "A PolygonStamped topic that gives the robot's outline.")
     footprint_may_shrink: bool = setting(True, "To less than `robot.footprint`, by that topic.")
@@ -148,7 +152,7 @@ class Settings:
             for kind, entries in self.named.items()
             for own, entry in entries.items()
             for key, value in asdict(entry).items()
-            if value is not None
+            if value is not None and (kind != "sources" or _is_said(key, value))
         }
 
     def updated(self, values: Mapping[str, Any]) -> "Settings":
@@ -156,8 +160,8 @@ class Settings:
 
     @property
     def scans(self) -> tuple[str, ...]:
-        others = self.cloud_topics or self.range_topics or self.map_topic or self.obstacles.circles
-        return self.scan_topics or (() if others else ("scan",))
+        others = self.cloud_topics, self.range_topics, self.polygon_topics, self.map_topic
+        return self.scan_topics or (() if any(others) or self.obstacles.circles else ("scan",))
 
     @property
     def topics(self) -> tuple[str, ...]:
@@ -166,8 +170,15 @@ class Settings:
             *self.scans,
             *self.cloud_topics,
             *self.range_topics,
+            *self.polygon_topics,
             *filter(None, [self.map_topic]),
         )
+
+    def source(self, topic: str) -> SourceSettings:
+        return source_named(self.named.get("sources", {}), topic)
+
+    def timeout(self, topic: str) -> float:
+        return self.source(topic).timeout or self.sensor_timeout
 
     def _check_together(self) -> None:
         circles = self.obstacles.circles
@@ -179,8 +190,7 @@ class Settings:
             raise InputError("obstacles.circles has a negative radius")
         if self.obstacles.min_height >= self.obstacles.max_height:
             raise InputError("obstacles.min_height must be below obstacles.max_height")
-        sensors = (*self.scans, *self.cloud_topics, *self.range_topics)
-        check_sources(self.named.get("sources", {}), sensors, self.obstacles)
+        check_sources(self.named.get("sources", {}), self.topics, self.obstacles)
         for side in "in", "out":
             if getattr(self, f"cmd_vel_{side}_type") == "ackermann" and self.robot.model != "car":
                 raise InputError(f"cmd_vel_{side}_type ackermann needs robot.model car")
@@ -197,6 +207,13 @@ PARAMETERS: dict[str, Parameter] = {
 }
 # Kinds of thing that the user names, each with its settings: `KIND.NAME.SETTING`.
 NAMED: dict[str, type] = {"sources": SourceSettings, "zones": ZoneSettings}
+_OF_SOURCES = declared_in(SourceSettings)
+
+
+def _is_said(key: str, value: Any) -> bool:
+    """A source's first setting may come while running, and must bring no fixed ones along."""
+    own = _OF_SOURCES[key]
+    return own.live or value != own.default
 
 
 def known_names() -> list[str]:

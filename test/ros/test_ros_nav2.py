@@ -115,3 +115,20 @@ def test_a_held_robot_says_so_in_the_log(lab):
     robot.scans = {"scan": 1.0}
     robot.until(lambda: "held for" in robot.log)
     assert "zones.near.enabled" in robot.log
+
+
+def test_a_polygon_source_is_heard_and_switched_by_the_monitors_name(lab):
+    kind = getattr(pytest.importorskip("geometry_msgs.msg"), "PolygonInstanceStamped", None)
+    if kind is None:
+        pytest.skip("this geometry_msgs has no PolygonInstanceStamped")
+    robot = lab.robot()
+    robot.command, things = STOP, robot.publisher(kind, "things")
+    options = {"sources__things__alias": "Seen", "sources__things__timeout": 10.0}
+    robot.start(scan_topics=["scan"], polygon_topics=["things"], **options)
+    robot.expect("fault", says="no message on things")
+    message = kind(header=robot.header("odom"))
+    message.polygon.polygon.points = [Point32(x=0.7, y=y) for y in (-1.0, 0.0, 1.0)]
+    robot.until(lambda: things.publish(message) or clearance(robot) == 0.5)
+    assert robot.set({"Seen.enabled": False}).successful
+    robot.until(lambda: clearance(robot) > 1 and "switched off" in robot.status["warnings"])
+    assert not robot.get("sources.things.enabled") and robot.get("sources.scan.enabled")

@@ -14,7 +14,7 @@ from safety_filter_ros.obstacles import messages
 from safety_filter_ros.obstacles.readings import Twist
 from safety_filter_ros.ros.graph.commands import command_types
 from safety_filter_ros.ros.graph.topics import CommandOutlet, Inlet
-from safety_filter_ros.ros.nav2.inlets import map_inlets, shape_inlets
+from safety_filter_ros.ros.nav2.inlets import map_inlets, polygon_type, shape_inlets
 from safety_filter_ros.ros.startup.process import seconds
 from safety_filter_ros.runtime.settings import Settings
 
@@ -62,6 +62,10 @@ class Wiring:
         # A message of many fragments seldom arrives whole unless lost ones are sent again.
         for topic in settings.cloud_topics:
             self._sense(topic, PointCloud2, messages.to_cloud, reliable=True)
+        for (
+            topic
+        ) in settings.polygon_topics:  # each message is another polygon, so none may be lost
+            self._sense(topic, polygon_type(), messages.to_outline, depth=100, reliable=True)
         if topic := settings.map_topic:
             self._inlets += map_inlets(node, topic, supervisor)
         self._inlets += shape_inlets(node, settings, supervisor, self._before_shape)

@@ -5,11 +5,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from geometry_msgs import msg as geometry
 from geometry_msgs.msg import PolygonStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 from std_msgs.msg import Float32
 
+from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.messages import to_grid
 from safety_filter_ros.ros.graph.topics import Inlet
 from safety_filter_ros.ros.startup.process import seconds
@@ -34,6 +36,12 @@ class _UnreadableUpdates(Inlet):
     def refresh(self) -> None:
         if self._node.count_publishers(self.topic):
             self.warnings = [f"{self.topic} goes unread: install the ROS package map_msgs"]
+
+
+def polygon_type() -> Any:
+    if not hasattr(geometry, "PolygonInstanceStamped"):
+        raise InputError("polygon_topics needs PolygonInstanceStamped: update geometry_msgs")
+    return geometry.PolygonInstanceStamped
 
 
 def map_inlets(node: Node, topic: str, supervisor: "Supervisor") -> list[Inlet]:

@@ -34,22 +34,28 @@ def offer_toggle(node: Node, switch: Callable[[bool, Any], Any]) -> None:
         node.create_service(Toggle, "~/toggle", lambda asked, reply: switch(asked.enable, reply))
 
 
-def zone_switches(settings: Settings) -> dict[str, str]:
-    """The Monitor's parameter for switching each zone, and ours."""
-    zones = whole_zones(settings.named["zones"])
-    return {f"{name}.enabled": f"zones.{name}.enabled" for name in zones}
+def switches(settings: Settings) -> dict[str, str]:
+    """The Monitor's parameter for switching each zone and source, and ours."""
+    names = {own.alias: f"sources.{name}" for name, own in settings.named["sources"].items()}
+    names |= {name: f"zones.{name}" for name in whole_zones(settings.named["zones"])}
+    return {f"{theirs}.enabled": f"{ours}.enabled" for theirs, ours in names.items() if theirs}
 
 
 def twins(changes: list[Parameter], settings: Settings) -> list[Parameter]:
     """The same changes, for each switch's other name."""
-    other = zone_switches(settings)
+    other = switches(settings)
     other |= {ours: theirs for theirs, ours in other.items()}
     return [Parameter(other[own.name], value=own.value) for own in changes if own.name in other]
 
 
-def without_switches(given: dict[str, Any]) -> dict[str, Any]:
-    """A dump of the node's parameters has each switch under both names."""
-    return {name: value for name, value in given.items() if f"zones.{name}" not in given}
+def settings_from(given: dict[str, Any]) -> Settings:
+    """Each source gets a switch. A dump of the node's parameters has some under both names."""
+    aliases = {f"{value}.enabled" for name, value in given.items() if name.endswith(".alias")}
+    twice = {name for name in given if name in aliases or f"zones.{name}" in given}
+    settings = Settings.from_parameters({name: given[name] for name in given if name not in twice})
+    named = {name.lstrip("/") for name in settings.named["sources"]}
+    unnamed = [name for topic in settings.topics if (name := topic.lstrip("/")) not in named]
+    return settings.updated({f"sources.{name}.enabled": True for name in unnamed})
 
 
 class StateTopic:

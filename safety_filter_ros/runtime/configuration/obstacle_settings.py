@@ -64,6 +64,9 @@ class ObstacleSettings:
 class SourceSettings:
     """Of one obstacle source. NAME is its topic, as listed in `*_topics`."""
 
+    enabled: bool = setting(True, "When false, the filter ignores this source.", live=True)
+    alias: str = setting("", "Its name in Collision Monitor. `ALIAS.enabled` switches it too.")
+    required: bool = setting(True, "When false, it cannot time out until it has published.")
     timeout: float | None = setting(
         None, "In place of `sensor_timeout`, s.", 0.01, 10, kind="float", live=True
     )
@@ -72,6 +75,13 @@ class SourceSettings:
     )
     max_height: float | None = setting(
         None, "In place of `obstacles.max_height`, m.", -10, 20, kind="float"
+    )
+    use_global_height: bool = setting(False, "Take a cloud's heights from its field `height`.")
+    min_range: float = setting(
+        0.0, "Returns nearer to the sensor are dropped, m.", 0, 100, live=True
+    )
+    sampling_distance: float = setting(
+        0.1, "Zones count a polygon as points this far apart, m.", 0.005, 10
     )
     nan_is_open: bool | None = setting(None, "In place of `obstacles.nan_is_open`.", kind="bool")
     blind_range: float | None = setting(
@@ -110,7 +120,8 @@ def check_sources(
         if name.lstrip("/") not in (topic.lstrip("/") for topic in topics):
             listed = ", ".join(topics) or "none"
             raise InputError(
-                f"sources.{name} names no scan, cloud or range topic; there are: {listed}"
+                f"sources.{name} names no scan, cloud or range topic, and no other source; "
+                f"there are: {listed}"
             )
         low, high = source.heights(usual)
         if low >= high:

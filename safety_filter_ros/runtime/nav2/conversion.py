@@ -104,7 +104,7 @@ def _read(
         topics["cmd_vel_in"] = _input_topic(monitor, distro)
         topics["cmd_vel_out"] = topic_in(monitor, "cmd_vel_out_topic", "cmd_vel")
         sources = monitor_sources(monitor)
-        watched = list(filter(None, sources.values()))
+        watched = list(sources.values())
         parameters = _general(monitor) | source_parameters(watched)
         zones, approaches = _zones(monitor, sources, distro)
         parameters |= zones
@@ -141,7 +141,7 @@ def _general(monitor: Section) -> dict[str, Any]:
 
 
 def _zones(
-    monitor: Section, sources: Mapping[str, Source | None], distro: str
+    monitor: Section, sources: Mapping[str, Source], distro: str
 ) -> tuple[dict[str, Any], list[Section]]:
     """The zones' parameters, and the `approach` polygons."""
     zones, approaches = {}, []

@@ -28,7 +28,8 @@ REQUIRED: Any = object()
 _SECTION = "ros__parameters"
 _PLACEHOLDER = re.compile(
     r"<[^<>]+>|\$\(|\$\{|\{\{|^@\w+@$|^(todo|tbd|fixme|x{3,}|placeholder)$"
-    r"|(substitute|replace|change|fill|set)[-_ ]?me\b|will.be.(set|replaced)",
+    r"|(substitute|replace|change|fill|set)[-_ ]?me\b"
+    r"|(will|to).be.(set|replaced|overr|overw|filled)",
     re.IGNORECASE,
 )
 # Bring-ups put the namespace there, which is what a relative name means.

@@ -18,11 +18,12 @@ from safety_filter_ros.runtime.nav2.sources import (
 _TYPES = {"LaserScan": "scan", "PointCloud2": "pointcloud"}
 _USUAL_LAYERS = ("static_layer", "obstacle_layer", "inflation_layer")
 _WITHOUT_SENSORS = re.compile(r"static|inflation|denoise", re.IGNORECASE)
+_NO_MASKS = "left out: the filter knows no keep-out or speed masks"
 
 
 def costmap_sources(costmap: Section) -> list[Source]:
     for name in costmap.hint("filters", "strings", ()):
-        costmap.note(name, "left out: the filter knows no keep-out or speed masks")
+        costmap.note(name, _NO_MASKS)
     names = costmap.get("plugins", "strings", None) or costmap.get(
         "plugin_names", "strings", _USUAL_LAYERS
     )
@@ -78,14 +79,13 @@ def _sources(layer: Section) -> Iterator[Source]:
         for name in " ".join(layer.get("observation_sources", "strings")).split():
             if source := _observed(layer, name):
                 yield source
+    elif re.search(r"(Keepout|Speed|Binary)Filter", plugin):
+        layer.note("", _NO_MASKS)
     elif _WITHOUT_SENSORS.search(plugin):
         if layer:
             layer.note("", "left out: it holds no sensor")
     elif layer:
-        layer.warn(
-            "",
-            "left out: it names no sensor, so the filter is blind to what it marks",
-        )
+        layer.warn("", "left out: it names no sensor, so the filter is blind to what it marks")
 
 
 def _observed(layer: Section, name: str) -> Source | None:

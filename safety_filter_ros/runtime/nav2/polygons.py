@@ -25,7 +25,7 @@ def action_of(polygon: Section) -> str:
 
 
 def zone_settings(
-    name: str, polygon: Section, sources: Mapping[str, Source | None], distro: str
+    name: str, polygon: Section, sources: Mapping[str, Source], distro: str
 ) -> dict[str, Any]:
     """By key, for any polygon but an `approach` one. Empty if the zone is left out."""
     action = action_of(polygon)
@@ -46,17 +46,15 @@ def zone_settings(
     chosen = polygon.get("sources_names", "strings", tuple(sources))
     if unknown := [own for own in chosen if own not in sources]:
         raise InputError(f"{polygon.name('sources_names')}: {unknown[0]} is no observation source")
-    if not (heeded := [source for own in chosen if (source := sources[own])]):
-        polygon.warn("", "left out: all its sources are")
+    if not chosen:
+        polygon.warn("", "left out: it has no sources")
         return {}
-    return zone | _choice(heeded, sources)
+    return zone | _choice([sources[own] for own in chosen], sources)
 
 
-def exclusion_zones(
-    monitor: Section, sources: Mapping[str, Source | None]
-) -> dict[str, dict[str, Any]]:
+def exclusion_zones(monitor: Section, sources: Mapping[str, Source]) -> dict[str, dict[str, Any]]:
     users: dict[str, list[Source]] = {}
-    for source in filter(None, sources.values()):
+    for source in sources.values():
         for name in source.settings.get("exclusion_zones", "strings", ()):
             users.setdefault(name, []).append(source)
     return {
@@ -134,7 +132,7 @@ def _copied(section: Section, *keys: str) -> dict[str, Any]:
     return {ours: section.get_as(key, f"zones.NAME.{ours}") for key, ours in names.items()}
 
 
-def _choice(heeded: list[Source], sources: Mapping[str, Source | None]) -> dict[str, Any]:
+def _choice(heeded: list[Source], sources: Mapping[str, Source]) -> dict[str, Any]:
     topics = list(dict.fromkeys(source.topic for source in heeded))
-    is_all = all(source.topic in topics for source in sources.values() if source)
+    is_all = all(source.topic in topics for source in sources.values())
     return {} if is_all else {"sources": topics}

@@ -1,20 +1,27 @@
 """Nav2's observation sources as the filter's."""
 
 import re
+from itertools import product
 from typing import Any, NamedTuple
 
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.runtime.configuration.obstacle_settings import ObstacleSettings
+from safety_filter_ros.runtime.configuration.obstacle_settings import (
+    ObstacleSettings,
+    SourceSettings,
+)
 from safety_filter_ros.runtime.nav2.document import Section
 
 LONGEST_TIMEOUT = 1.0  # s
-LISTS = {"scan": "scan_topics", "pointcloud": "cloud_topics", "range": "range_topics"}
+LISTS = {
+    "scan": "scan_topics",
+    "pointcloud": "cloud_topics",
+    "range": "range_topics",
+    "polygon": "polygon_topics",
+}
 FLOOR_NOISE = 0.02  # m; a band that starts lower takes the floor for an obstacle
 _LETHAL, _INSCRIBED = 254, 253
 _TOPIC = re.compile(r"(/|~/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*")
 _NOT_OFFERED = {
-    "min_range": "returns inside the footprint count as the chassis; an exclusion zone hides more",
-    "use_global_height": "heights are taken in the base frame",
     "transport_type": "clouds are taken uncompressed",
     "obstacles_angle": "zones count a point for each degree of the cone",
 }
@@ -28,6 +35,14 @@ class Source(NamedTuple):
     heights: tuple[float, float] | None = None
     min_range: float = 0.0
     required: bool = True
+    enabled: bool = True
+    alias: str = ""
+    use_global_height: bool = False
+    sampling_distance: float = SourceSettings.sampling_distance
+
+
+# These go into `sources.NAME` as they are, where they differ from the default.
+_COPIED = ("alias", "enabled", "required", "min_range", "use_global_height", "sampling_distance")
 
 
 def topic_in(section: Section, key: str, *default: str) -> str:
@@ -40,21 +55,23 @@ def checked_topic(section: Section, key: str, topic: str) -> str:
     return str(topic)
 
 
-def monitor_sources(monitor: Section) -> dict[str, Source | None]:
-    """By Nav2's names. A source that is left out is None."""
+def monitor_sources(monitor: Section) -> dict[str, Source]:
+    """By Nav2's names."""
     usual = timeout_in(monitor, "source_timeout", 2.0)
     sources = {
-        name: _monitor_source(monitor.block(name), usual)
+        name: _monitor_source(monitor, name, usual)
         for name in monitor.get("observation_sources", "strings")
     }
-    if not any(sources.values()):
-        raise InputError(f"{monitor.name('observation_sources')} has none that the filter can use")
+    if not any(source.enabled for source in sources.values()):
+        raise InputError(f"{monitor.name('observation_sources')} has none that is enabled")
     return sources
 
 
 def source_parameters(sources: list[Source]) -> dict[str, Any]:
     parameters: dict[str, Any] = {}
     sources = _merged(sources)
+    if len(sources) == 1:
+        sources = [sources[0]._replace(required=True)]
     for kind, name in LISTS.items():
         if topics := list(dict.fromkeys(own.topic for own in sources if own.kind == kind)):
             parameters[name] = topics
@@ -63,10 +80,12 @@ def source_parameters(sources: list[Source]) -> dict[str, Any]:
             raise InputError(f"{maps[1].settings.name()} is a second costmap; the filter takes one")
         parameters |= _map_parameters(maps[0])
     if sensors := [own for own in sources if own.kind in LISTS]:
-        parameters["sensor_timeout"] = longest = max(own.timeout for own in sensors)
-        parameters |= {
-            _key(own, "timeout"): own.timeout for own in sensors if own.timeout < longest
-        }
+        usual = min(max(own.timeout for own in sensors), LONGEST_TIMEOUT)
+        parameters["sensor_timeout"] = usual
+        parameters |= {_key(own, "timeout"): own.timeout for own in sensors if own.timeout != usual}
+    for own, name in product(sources, _COPIED):
+        if getattr(own, name) != getattr(SourceSettings, name):
+            parameters[_key(own, name)] = getattr(own, name)
     if bands := [own.heights for own in sources if own.heights]:
         band = min(low for low, _ in bands), max(high for _, high in bands)
         parameters["obstacles.min_height"], parameters["obstacles.max_height"] = band
@@ -86,12 +105,16 @@ def _merged(sources: list[Source]) -> list[Source]:
         if first.kind != own.kind:
             names = f"{first.settings.name()} and {own.settings.name()}"
             raise InputError(f"{names} take {own.topic} for different kinds of sensor")
+        if first is not own and own.alias:
+            why = f"it shares {own.topic} with {first.alias}, so both become one source"
+            own.settings.warn("", f"{why}, with the heights of both and that one's switch")
         ends = [*(first.heights or ()), *(own.heights or ())]
         by_topic[own.topic] = first._replace(
             timeout=min(first.timeout, own.timeout),
             heights=(min(ends), max(ends)) if ends else None,
             min_range=min(first.min_range, own.min_range),
             required=first.required or own.required,
+            enabled=first.enabled or own.enabled,
         )
     return list(by_topic.values())
 
@@ -100,26 +123,39 @@ def _key(source: Source, setting: str) -> str:
     return f"sources.{source.topic.lstrip('/')}.{setting}"
 
 
-def _monitor_source(source: Section, timeout: float) -> Source | None:
-    if not source.get("enabled", "bool", True):
-        source.warn("", "left out: it is disabled, and sources cannot be switched on while running")
-        return None
-    kind = source.get("type", "str", "scan", choices=(*LISTS, "costmap", "polygon"))
-    if kind == "polygon":
-        source.warn("", "left out: the filter takes no polygons, so it is blind to these")
-        return None
-    topic = topic_in(source, "topic", "scan") or "scan"
+def _monitor_source(monitor: Section, name: str, timeout: float) -> Source:
+    source = monitor.block(name)
+    kind = source.get("type", "str", "scan", choices=(*LISTS, "costmap"))
+    topic, enabled = (
+        topic_in(source, "topic", "scan") or "scan",
+        source.get("enabled", "bool", True),
+    )
+    own = Source(kind, topic, timeout, source, enabled=enabled, alias=name)
     for key, why in _NOT_OFFERED.items():
         source.leave_out(key, why)
     if kind == "costmap":
         source.leave_out("source_timeout", "a map never times out")
-        return Source(kind, topic.removesuffix("_raw"), timeout, source)
-    own = Source(kind, topic, timeout_in(source, "source_timeout", timeout), source)
+        return own._replace(topic=topic.removesuffix("_raw"))
+    if kind == "polygon":  # its time-out is also how long a polygon lasts, so it is not shortened
+        holder = source if "source_timeout" in source else monitor
+        return own._replace(
+            timeout=holder.get_as("source_timeout", "sensor_timeout", 2.0),
+            sampling_distance=_setting(source, "sampling_distance"),
+        )
+    own = own._replace(timeout=timeout_in(source, "source_timeout", timeout))
     if kind == "pointcloud":
-        return own._replace(heights=heights_in(source, "min_height", "max_height", 0.5))
-    for key in "min_height", "max_height":
+        return own._replace(
+            heights=heights_in(source, "min_height", "max_height", 0.5),
+            min_range=_setting(source, "min_range"),
+            use_global_height=_setting(source, "use_global_height"),
+        )
+    for key in "min_height", "max_height", "min_range":
         source.leave_out(key, "Collision Monitor reads it only for point clouds, too")
     return own
+
+
+def _setting(source: Section, key: str) -> Any:
+    return source.get_as(key, f"sources.NAME.{key}", getattr(SourceSettings, key))
 
 
 def heights_in(

@@ -25,7 +25,9 @@ _NO_TIMES = np.empty(0)
 
 @dataclass(frozen=True)
 class Cause:
-    kind: str  # return, too near, remembered point, track, unseen space, map cell or circle
+    kind: (
+        str  # return, too near, remembered point, track, unseen space, map cell, polygon or circle
+    )
     source: str  # the topic; empty for unseen space
     place: tuple[float, float]  # in the odometry frame
     distance: float  # m from the footprint

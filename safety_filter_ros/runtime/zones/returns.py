@@ -42,7 +42,8 @@ def masked(reading: Scan | Cloud | Range, hidden: np.ndarray) -> Scan | Cloud | 
     if not hidden.any():
         return reading
     if isinstance(reading, Cloud):
-        return replace(reading, points=reading.points.compress(~hidden, axis=0))
+        heights = None if reading.heights is None else reading.heights[~hidden]
+        return replace(reading, points=reading.points.compress(~hidden, axis=0), heights=heights)
     if isinstance(reading, Range):  # the echo may have come from any part of the arc
         silent = replace(reading, min_range=0.0, max_range=reading.range, range=math.inf)
         return silent if hidden.all() else reading

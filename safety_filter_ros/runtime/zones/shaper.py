@@ -10,11 +10,12 @@ import numpy as np
 
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import X, Y
-from safety_filter_ros.obstacles.readings import Pose, Reading, Twist
+from safety_filter_ros.obstacles.readings import Cloud, Pose, Range, Reading, Scan, Twist
 from safety_filter_ros.runtime.estimation.estimator import Fix
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.sources.cropping import cropped
 from safety_filter_ros.runtime.zones import creeping
 from safety_filter_ros.runtime.zones.footprint import PublishedFootprint
 from safety_filter_ros.runtime.zones.placement import is_fixed_to_world
@@ -74,6 +75,8 @@ class Shaper:
 
     def sense(self, topic: str, reading: Reading, now: float) -> Reading:
         """Gives the reading as the filter should have it."""
+        if isinstance(reading, Scan | Cloud | Range):
+            reading = cropped(reading, self._settings.source(topic))
         return self._witnesses.sense(topic, reading, now) if self._all else reading
 
     def reshape(self, topic: str, shape: Polygon | float, now: float) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import compose, placed
-from safety_filter_ros.obstacles.readings import Cloud, Grid, Pose, Range, Reading, Scan
-from safety_filter_ros.runtime.configuration.obstacle_settings import source_named
+from safety_filter_ros.obstacles.readings import Cloud, Grid, Outline, Pose, Range, Reading, Scan
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator, inverse
 from safety_filter_ros.runtime.estimation.stamps import trusted_stamp
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.runtime.sources.polygons import PolygonSource
 from safety_filter_ros.runtime.zones.placement import is_fixed_to_world
 from safety_filter_ros.runtime.zones.returns import blocked_cells, masked, returns
 from safety_filter_ros.runtime.zones.settings import HIDING
@@ -34,19 +34,30 @@ class Witnesses:
         self._latest: dict[str, tuple[Scan | Cloud | Range, float]] = {}
         self._sightings: dict[str, Sighting] = {}
         self._unplaced: set[str] = set()
+        self._polygons: dict[str, PolygonSource] = {}
 
     def configure(self, settings: Settings, zones: Sequence[Zone]) -> None:
         self._settings = settings
         self._hiding = [zone for zone in zones if zone.settings.action in HIDING]
+        for kept in self._latest, self._sightings, self._polygons:
+            for topic in [topic for topic in kept if not settings.source(topic).enabled]:
+                del kept[topic]
         self._unplaced = set(self._latest)
 
     def clear(self) -> None:
         self._latest, self._sightings, self._unplaced = {}, {}, set()
+        self._polygons = {}
 
     def sense(self, topic: str, reading: Reading, now: float) -> Reading:
         """Keeps the reading, and gives what the filter's memory should have of it."""
         if isinstance(reading, Grid):
             self._map = reading
+            return reading
+        if not (own := self._settings.source(topic)).enabled:
+            return reading
+        if isinstance(reading, Outline):
+            fresh = PolygonSource(topic, self._locator, own.sampling_distance)
+            self._polygons.setdefault(topic, fresh).receive(reading, now)
             return reading
         self._latest[topic] = reading, trusted_stamp(reading.stamp, now)
         self._unplaced.add(topic)
@@ -67,7 +78,11 @@ class Witnesses:
             for topic, seen in self._sightings.items()
             if zone.heeds(topic)
         )
-        if self._map is not None and zone.heeds(self._settings.map_topic):
+        for topic in filter(zone.heeds, self._polygons):
+            points = self._polygons[topic].points(now, self._settings.timeout(topic))
+            count += self._count(topic, placed(points, inverse(pose)), shape, now)
+        topic = self._settings.map_topic
+        if self._map is not None and zone.heeds(topic) and self._settings.source(topic).enabled:
             count += self._cells_inside(self._map, shape, pose, now)
         return count
 
@@ -80,9 +95,7 @@ class Witnesses:
         return own.action == "dock" or (every_height and all(map(zone.heeds, settings.topics)))
 
     def _heights(self, topic: str) -> tuple[float, float]:
-        return source_named(self._settings.named["sources"], topic).heights(
-            self._settings.obstacles
-        )
+        return self._settings.source(topic).heights(self._settings.obstacles)
 
     def _masks(self, zone: Zone) -> bool:
         """A place is better taken out of the obstacles later: the way up to it then stays seen."""
@@ -97,7 +110,8 @@ class Witnesses:
         counted, mask = ~np.isnan(points[:, 0]), np.zeros(len(points), bool)
         if isinstance(reading, Cloud):
             low, high = self._heights(topic)
-            counted = (points[:, 2] >= low) & (points[:, 2] <= high)
+            heights = points[:, 2] if reading.heights is None else reading.heights
+            counted = (heights >= low) & (heights <= high)
         for zone in self._hiding:
             hidden = self._hidden(zone, topic, points, stamp)
             counted &= ~hidden
@@ -134,7 +148,11 @@ class Witnesses:
         options = self._settings.obstacles
         rules = options.occupied_threshold, options.unknown_is_obstacle
         points = placed(blocked_cells(grid, shape.at(base), *rules), inverse(base))
+        return self._count(self._settings.map_topic, points, shape, now)
+
+    def _count(self, topic: str, points: np.ndarray, shape: Shape, now: float) -> int:
+        """How many of `points`, in the base frame, are in `shape` and not hidden."""
         counted = shape.contains(points)
         for zone in self._hiding:
-            counted &= ~self._hidden(zone, self._settings.map_topic, points, now)
+            counted &= ~self._hidden(zone, topic, points, now)
         return int(np.count_nonzero(counted))

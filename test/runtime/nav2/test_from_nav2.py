@@ -69,11 +69,12 @@ def test_todays_sources_and_exclusion_zones(tmp_path):
     mast: {enabled: true, type: circle, radius: 0.1, frame_id: mast, max_height: .inf}"""
     zone = "type: circle\n      polygon_sub_topic: size\n      sources_names: [camera, off_duty]"
     settings, ignored = converted(tmp_path, ("[lidar]", sources), (CIRCLE, zone))
-    assert settings.topics == ("scan", "depth", "local_costmap/costmap")
+    assert settings.topics == ("scan", "rear", "depth", "people", "local_costmap/costmap")
     slow, mast = settings.named["zones"].values()
-    assert (slow.radius_topic, slow.sources) == ("size", ("depth",))
+    assert (slow.radius_topic, slow.sources) == ("size", ("depth", "rear"))
     assert (mast.action, mast.frame, mast.sources) == ("exclude", "mast", ("depth",))
-    assert all(name in ignored for name in ("off_duty", "people", "camera.typo", "cost_threshold"))
+    assert all(name in ignored for name in ("camera.typo", "cost_threshold"))
+    assert not settings.source("rear").enabled
 
 
 def test_each_source_keeps_its_own_time_out_and_heights(tmp_path):

@@ -188,3 +188,34 @@ def test_a_costmap_outline_that_is_much_wider_than_the_robot_is_a_warning(read):
     assert settings.robot.radius == 0.4 and "0.4 m and the given robot 0.175" in str(
         result.warnings
     )
+
+
+def test_a_costmaps_sources_are_required_only_if_it_expects_them(read):
+    layers = LAYERS.replace("obstacle_max_range: 2.5", "obstacle_min_range: 0.3")
+    settings, _ = read(local_costmap=layers)
+    assert [topic for topic in settings.topics if settings.source(topic).required] == ["scan"]
+    assert settings.source("scan").min_range == 0.3
+
+
+def test_the_monitors_sources_keep_their_options(read):
+    more = """cam: {type: pointcloud, topic: depth, min_range: 0.4, use_global_height: true,
+        enabled: false}, seen: {type: polygon, topic: things, sampling_distance: 0.2}"""
+    settings, _ = read(collision_monitor=monitor(more).replace("[scan]", "[scan, cam, seen]"))
+    depth = settings.source("depth")
+    assert (depth.alias, depth.min_range, depth.use_global_height) == ("cam", 0.4, True)
+    assert not depth.enabled and settings.polygon_topics == ("things",)
+    assert (settings.source("things").sampling_distance, settings.timeout("things")) == (0.2, 2.0)
+
+
+def test_a_list_of_layers_that_a_launch_file_fills_in_is_named(read):
+    with pytest.raises(InputError, match=r"local_costmap\.plugins is a placeholder"):
+        read(local_costmap=COSTMAP.replace("[marks]", "[TO_BE_OVERRIDDEN]"))
+
+
+def test_a_speed_mask_and_an_omni_localiser_are_notes_and_no_warnings(read):
+    costmap = COSTMAP.replace("[marks],", "[marks, slow], slow: {plugin: 'nav2::SpeedFilter'},")
+    amcl = "{robot_model_type: 'nav2_amcl::OmniMotionModel'}"
+    settings, result = read(f"{DWB}, max_vel_y: 0.0", local_costmap=costmap, amcl=amcl)
+    assert settings.robot.model == "diff_drive" and settings.source("scan").required
+    for name in "local_costmap.slow", "amcl.robot_model_type":
+        assert name in str(result.ignored) and name not in str(result.warnings)

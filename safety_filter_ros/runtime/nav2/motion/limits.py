@@ -28,6 +28,9 @@ def motion_parameters(document: Document, known: Mapping[str, Any]) -> dict[str,
     smoothed, planned = _smoother_limits(smoother), _controller_limits(document, controllers)
     kind = kind_of_base(document, controllers, smoothed.get(SIDEWAYS))
     model = _model(document, kind, known)
+    amcl = document.section("amcl", shared=False)
+    if model != "omni" and "omni" in amcl.hint("robot_model_type", "str", "").lower():
+        amcl.note("robot_model_type", f"left out: the base is taken as {model}, as Nav2 drives it")
     figures = planned | smoothed | (kind.geometry if model == "car" else {})
     if model != "omni":
         figures.pop(SIDEWAYS, None)

@@ -1,0 +1,1 @@
+"""What Nav2 offers of its sources: switches, a minimum range, given heights, and polygons."""
