@@ -23,6 +23,7 @@ COMMANDS = {
     "bench crowd": ("bench.crowd", "cross a recorded crowd"),
     "bench gpu": ("bench.speed.gpu", "check a GPU against the CPU, and time both"),
     "bench lap": ("bench.lap", "lap a race track under a noisy driver"),
+    "bench life": ("bench.life.command", "count the ordinary drives that the filter lets arrive"),
     "bench node": ("bench.node.command", "measure the node's latency, CPU and memory"),
     "bench paper": ("bench.paper.command", "reproduce the paper's tables and figures"),
     "bench physics": ("bench.physics.command", "count contacts on bases in a physics engine"),

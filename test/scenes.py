@@ -41,8 +41,7 @@ def real(world, parameters=None, robot=None, lidar=LIDAR, seed=0, start=None, **
 
 
 def change_world(loop, world):
-    loop.sim.world = world
-    loop.sim._gather()
+    loop.sim.change_world(world)
 
 
 def add_ranger(loop, x, cone=0.5, limits=(0.02, 3.0), world=None):

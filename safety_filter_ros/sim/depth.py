@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from safety_filter_ros.obstacles.readings import Cloud, Pose, Transform
+from safety_filter_ros.sim.faults import RAIN_RANGES
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Terrain:
     blocks: np.ndarray = field(default_factory=lambda: np.empty((0, 2, 3)))  # low and high corners
     foot: float = 1e6  # the x at which the ramp starts
     length: float = 100.0
-    slope: float = 0.0
+    slope: float = 0.0  # a steep one that is short and negative makes a drop
 
     def height(self, x: float) -> float:
         return self.slope * min(max(x - self.foot, 0.0), self.length)
@@ -58,6 +59,7 @@ class DepthSensor:
     range_max: float = 6.0
     noise: float = 0.003  # m
     frame: str = "depth"
+    rain: int = 0  # rays of each cloud that end on a raindrop
 
     @classmethod
     def lidar(cls, mount: tuple[float, float, float]) -> "DepthSensor":
@@ -91,5 +93,8 @@ class DepthSensor:
         rotation = tilt @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
         origin = np.array([x, y, terrain.height(x) + base_height]) + rotation @ self.mount
         ranges = terrain.cast(origin, rays @ rotation.T) + random.normal(0, self.noise, len(rays))
+        if self.rain:
+            wet = random.integers(len(rays), size=self.rain)
+            ranges[wet] = np.minimum(ranges[wet], random.uniform(*RAIN_RANGES, self.rain))
         ranges[(ranges < self.range_min) | (ranges > self.range_max)] = np.nan
         return Cloud(stamp, self.frame, (rays * ranges[:, None]).astype(np.float32))

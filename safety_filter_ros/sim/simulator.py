@@ -65,6 +65,7 @@ class Simulator:
         self._trail = self._base.state[None].copy()  # since the scan that is under way began
         self._swept = self.time
         self._scan: Scan | None = None
+        self._scans, self._has_spun = 0, False
         self._gather()
 
     @property
@@ -96,18 +97,27 @@ class Simulator:
 
     def step(self, duration: float) -> None:
         """Lets time pass. For the paper's unicycle this is one Euler step."""
-        states = self._base.advance(duration)
+        began, states = self.time, self._base.advance(duration)
         if len(states) < 2:
             return
+        wheels = states[0].copy(), states[-1].copy()
+        if self.faults and self.faults.wheel_spin[0] <= began < self.faults.wheel_spin[1]:
+            states[:, X : YAW + 1] = self._base.state[X : YAW + 1] = wheels[0][X : YAW + 1]
+            self._has_spun = True
         travel = float(np.hypot(*(states[1:, X:YAW] - states[:-1, X:YAW]).T).sum())
         self.distance += travel
         self._judge(states, travel)
         if self.faults and self.faults.sweep_time:
             recent = self._trail[:, TIME] > states[0, TIME] - 2 * self.faults.sweep_time - duration
             self._trail = np.vstack([self._trail[recent], states[1:]])
-        self._count_wheel_turns(states[0], states[-1])
+        self._count_wheel_turns(*wheels)
         if math.dist(self.pose[:2], self._gathered_at) > _SLACK:
             self._gather()
+
+    def change_world(self, world: World) -> None:
+        """From now on the robot is in `world`, as when a door has opened."""
+        self.world = world
+        self._gather()
 
     def people(self) -> np.ndarray:
         """(k, 5) x, y, radius, vx, vy."""
@@ -129,7 +139,8 @@ class Simulator:
         else:
             scan = self.lidar.scan(self.time, self.pose, *scene)
         if scan is not None and self.faults:
-            scan = self._scan = self.faults.scan(scan, self._scan, self._lidar_random)
+            scan = self._scan = self.faults.scan(scan, self._scan, self._lidar_random, self._scans)
+            self._scans += 1
         return scan
 
     def _sweep(
@@ -199,7 +210,7 @@ class Simulator:
 
     def _count_wheel_turns(self, before: np.ndarray, after: np.ndarray) -> None:
         """Each velocity is misread by a fresh random share, and the pose sums those errors."""
-        if not self._odometry_noise:
+        if not (self._odometry_noise or self._has_spun):
             self._odometry_pose, self._odometry_twist = self.pose, self.twist
             return
         gains = self._wheel_random.normal(1.0, self._odometry_noise, 3).tolist()

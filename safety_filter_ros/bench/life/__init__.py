@@ -1,0 +1,1 @@
+"""Ordinary drives, in which the filter should hardly be noticed."""
