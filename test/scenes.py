@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from supervised import Loop
@@ -67,6 +68,21 @@ def add_depth(loop, sensor, terrain, base_height=0.0):
     loop.sensors["cloud"] = at_10_hz(
         loop, lambda: sensor.cloud(sim.time, sim.pose, terrain(sim.time), random, base_height)
     )
+
+
+def block(x, y, width, height, depth=0.3, bottom=0.0):
+    return [[x, y - width / 2, bottom], [x + depth, y + width / 2, bottom + height]]
+
+
+def mount_lidar(loop, height):
+    loop.supervisor.transform(
+        Transform(0, "base_link", "laser", (0, 0, height), (0, 0, 0, 1)), True
+    )
+
+
+def edited(loop, change):
+    read = loop.sensors["scan"]
+    loop.sensors["scan"] = lambda: (scan := read()) and replace(scan, ranges=change(scan.ranges))
 
 
 def warned(reports, words):

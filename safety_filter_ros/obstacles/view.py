@@ -51,12 +51,6 @@ def beams_beside(view: View, before: int) -> tuple[int, int]:
 
 
 @inlined
-def beams_around(view: View, dx: float, dy: float) -> tuple[int, int]:
-    """The beams on either side of an offset from the sensor; -1 outside the field of view."""
-    return beams_beside(view, beam_before(view, dx, dy))
-
-
-@inlined
 def is_all_round(view: View) -> bool:
     return (len(view.free) + 1.5) * abs(view.increment) >= math.tau
 

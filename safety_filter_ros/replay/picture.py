@@ -21,6 +21,11 @@ _COLORS = {
     "emergency": "tab:purple",
     "fault": "goldenrod",
 }
+_CLASSES = (
+    ("unseen", "edge of unseen space", "0.88"),
+    ("doubtful", "doubtful", "lightpink"),
+    ("points", "occupied", "0.45"),
+)
 EVENTS_SHOWN = 10
 _APART = 22.0  # pixels between two numbers
 
@@ -59,7 +64,8 @@ def _gist(event: Event) -> str:
 
 
 def _draw_map(axes: Axes, record: Record, events: list[Event]) -> None:
-    axes.plot(*record.obstacles().T, ".", color="0.75", markersize=1.5)
+    for name, label, color in _CLASSES:
+        axes.plot(*record.obstacles(name).T, ".", color=color, markersize=1.5, label=label)
     if record.tracks:
         tracks = np.concatenate(record.tracks)
         axes.plot(*tracks[:, :2].T, ".", color="tab:cyan", markersize=1.5, label="moving things")

@@ -52,7 +52,7 @@ class Record:
     ticks: list[Tick] = field(default_factory=list)
     tracks: list[np.ndarray] = field(default_factory=list)  # of the ticks that had any
     _warnings: dict[str, str] = field(default_factory=dict)
-    _cells: set[complex] = field(default_factory=set)
+    _cells: dict[str, set[complex]] = field(default_factory=dict)  # for each class of point
 
     def add(self, report: "Report", recorded: Twist) -> None:
         count = len(self.ticks)
@@ -76,8 +76,9 @@ class Record:
         if len(report.tracks):
             self.tracks.append(report.tracks)
         if count % math.ceil(_SKETCH_PERIOD / self.period) == 0:
-            x, y = np.round(report.points / _SKETCH_CELL).T
-            self._cells.update((x + 1j * y).tolist())
+            for name in "points", "doubtful", "unseen":
+                x, y = np.round(getattr(report, name) / _SKETCH_CELL).T
+                self._cells.setdefault(name, set()).update((x + 1j * y).tolist())
 
     def states(self) -> dict[str, int]:
         return {state: sum(tick.state == state for tick in self.ticks) for state in STATES}
@@ -99,9 +100,9 @@ class Record:
     def warnings(self) -> list[str]:
         return list(self._warnings.values())
 
-    def obstacles(self) -> np.ndarray:
-        """(n, 2) everywhere that an obstacle was."""
-        cells = _SKETCH_CELL * np.array(list(self._cells), dtype=complex)
+    def obstacles(self, name: str = "points") -> np.ndarray:
+        """(n, 2) everywhere that a report had `points`, or `doubtful` or `unseen` ones."""
+        cells = _SKETCH_CELL * np.array(list(self._cells.get(name, ())), dtype=complex)
         return np.column_stack([cells.real, cells.imag])
 
     def events(self) -> list[Event]:

@@ -34,6 +34,7 @@ STYLES = {
     "safe samples": Style((0.15, 0.7, 0.3, 0.45), 0.005),
     "particles": Style((0.5, 0.25, 0.75, 0.7), 0.01),
     "unseen space": Style((0.55, 0.55, 0.6, 0.6), 0.03, lines=False),
+    "doubtful": Style((0.95, 0.6, 0.75, 1.0), 0.04, lines=False),
     "obstacles": Style((0.8, 0.1, 0.6, 1.0), 0.03, lines=False),
     "tracks": Style((0.0, 0.65, 0.75, 1.0), 0.03),
     "trail": Style((0.1, 0.35, 0.9, 1.0), 0.035),
@@ -46,7 +47,7 @@ STYLES = {
 
 def tick_layers(report: "Report", outline: np.ndarray) -> Layers:
     layers = {"obstacles": report.points, "tracks": _tracks(report.tracks)}
-    layers["unseen space"] = report.unseen
+    layers["unseen space"], layers["doubtful"] = report.unseen, report.doubtful
     if report.pose is not None:
         layers["footprint"] = footprint(outline, report.pose)
     if report.pose is not None and report.cause is not None:

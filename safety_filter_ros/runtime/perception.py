@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from safety_filter_ros.core.interventions.interface import Shaped
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import placed
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import RADIUS, VELOCITY, XY
-from safety_filter_ros.obstacles.memory import Placement
+from safety_filter_ros.obstacles.evidence.map import EvidenceMap
+from safety_filter_ros.obstacles.evidence.points import Placement
+from safety_filter_ros.obstacles.evidence.seen import METRES_PER_SECOND, SeenSpace
 from safety_filter_ros.obstacles.readings import Cloud, Grid, Outline, Pose, Reading, Scan, Twist
-from safety_filter_ros.obstacles.seen import METRES_PER_SECOND, SeenSpace
 from safety_filter_ros.obstacles.sensors.grid import GridObstacles
 from safety_filter_ros.runtime.estimation.estimator import Fix
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator
-from safety_filter_ros.runtime.sensing.causes import Blocker, Cause, Ledger, blocker
-from safety_filter_ros.runtime.sensing.caution import Caution
+from safety_filter_ros.runtime.sensing.causes import Blocker, Cause, Origins, blocker
+from safety_filter_ros.runtime.sensing.caution import Caution, follows
 from safety_filter_ros.runtime.sensing.source import Source
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.sources.cropping import at_given_heights
@@ -25,6 +25,7 @@ from safety_filter_ros.runtime.sources.switches import Switches
 
 WALKING_PACE = 1.4  # m/s
 LEAST_RANGE = 5.0  # m within which obstacles are kept; a way round them needs this much
+_NO_MOVING, _NO_TRACKS, _NOBODY = np.empty((0, 6)), np.empty((0, 5)), np.empty((0, 3))
 
 
 class Perception:
@@ -59,14 +60,25 @@ class Perception:
             self.seen = SeenSpace(self._body, self._sight)
 
     def clear(self) -> None:
-        """Forget all but the map, which is sent only once."""
+        """Forget all but the occupancy grid, which is sent only once."""
         settings, options = self._settings, self._settings.obstacles
-        topics = (*settings.scans, *settings.cloud_topics, *settings.range_topics)
-        self._sources = {topic: Source(topic, settings) for topic in topics}
+        topics = settings.sensors
+        self._sources = {topic: Source(topic, row, settings) for row, topic in enumerate(topics)}
+        times = options.hold_time, options.memory_time
+        self.evidence = EvidenceMap(len(topics), *times, options.odom_drift)
+        self._origins = Origins(self.evidence, topics)
+        self._classes = self.evidence.classes(0.0, settings.margin)  # of the latest `gather`
         self._polygons = {t: PolygonSource(t, self._locator) for t in settings.polygon_topics}
-        self._ledger = Ledger()
         watching = options.watch_unseen and self._sources
         self.seen = SeenSpace(self._body, self._sight) if watching else None
+
+    def follow_jump(self, change: Pose) -> None:
+        """The odometry has jumped, and `change` is its old frame in the new one."""
+        self.evidence.move(change)
+        for source in self._sources.values():
+            source.follow_jump()
+        if self.seen is not None:
+            self.seen.move(change)
 
     def sense(self, topic: str, reading: Reading, now: float) -> None:
         """Raises InputError for a reading that cannot be used."""
@@ -97,44 +109,46 @@ class Perception:
 
     def gather(self, pose: Pose, now: float) -> tuple[Obstacles, list[str]]:
         """The obstacles for a tick whose command acts at `pose`, and what is wrong with them."""
-        ledger = Ledger()
+        settings, origins = self._settings, Origins(self.evidence, self._settings.sensors)
         problems: list[str] = []
-        ledger.add_fixed("circle", "obstacles.circles", self._circles)
-        for source in self._sources.values():
-            self._place_waiting(source, now)
+        origins.add("discs", "circle", "obstacles.circles", self._circles)
         for topic, source in self._sources.items():
-            for memory in source.memories:
-                ledger.add_memory(topic, memory, self._locator.estimator.odometer)
+            self._place_waiting(source, now)
             if source.tracker:
-                tracks = source.tracks(now + self._settings.robot.latency)
+                tracks = source.tracks(now + settings.robot.latency)
                 if len(tracks):
-                    ledger.add_tracks("moving", topic, self._moving(tracks))
-                if len(source.tracker.people) and self._settings.obstacles.slow_near_people:
-                    ledger.add_tracks("people", topic, source.tracker.everyone(tracks))
+                    moving = self._moving(self._unfollowed(tracks, pose))
+                    origins.add("moving", "track", topic, moving)
+                people = source.tracker.everyone(tracks)
+                if len(people) and settings.obstacles.slow_near_people:
+                    origins.add("people", "track", topic, self._unfollowed(people, pose))
             if not self._switches.may_be_silent(topic, now):
-                problems += filter(None, [source.problem(self._settings, now)])
+                problems += filter(None, [source.problem(settings, now)])
         for topic, polygons in self._polygons.items():
-            timeout = self._settings.timeout(topic)
-            ledger.add_fixed("polygon", topic, polygons.discs(now, timeout, pose, self._range))
+            timeout = settings.timeout(topic)
+            origins.add("discs", "polygon", topic, polygons.discs(now, timeout, pose, self._range))
             if not self._switches.may_be_silent(topic, now):
                 problems += filter(None, [polygons.problem(now, timeout)])
-        if (topic := self._settings.map_topic) and self._settings.source(topic).enabled:
+        if (topic := settings.map_topic) and settings.source(topic).enabled:
             try:
-                ledger.add_fixed("map cell", topic, self._map_discs(pose))
+                origins.add("discs", "map cell", topic, self._map_discs(pose))
             except (FrameError, InputError) as error:
                 if not self._switches.may_be_silent(topic, now):
                     problems.append(f"{topic}: {error}")
-        self._ledger, obstacles = ledger, ledger.obstacles()
+        odometer, self._origins = self._locator.estimator.odometer, origins
+        occupied, unseen, _ = self._classes = self.evidence.classes(odometer, settings.margin)
         if self.seen is not None:
-            obstacles.unseen = self.seen.frontier()
-        return obstacles, problems
+            unseen = np.concatenate([self.seen.frontier(), unseen])
+        moving, people = origins.rows("moving", _NO_MOVING), origins.rows("people", _NO_TRACKS)
+        return Obstacles(origins.rows("discs", occupied), moving, unseen, people), problems
 
     def careful(self, fix: Fix, command: Twist) -> tuple[Twist, list[str]]:
-        """`command`, slowed for what may yet turn out to be in the way, and why."""
+        """`command`, slowed for people, lone returns and sensors that are in doubt, and why."""
         sources = self._sources.values()
-        specks = {source.topic: source.specks for source in sources}
-        trackers = [source.tracker for source in sources if source.tracker]
-        return self._caution.slowed(fix, command, specks, trackers)
+        doubts = [f"{source.topic}: {source.doubt}" for source in sources if source.doubt]
+        new = [source.tracker.strangers for source in sources if source.tracker]
+        company = self._origins.rows("people", _NO_TRACKS), np.concatenate([_NOBODY, *new])
+        return self._caution.slowed(fix, command, doubts, self._classes.lone, *company)
 
     def cause(
         self,
@@ -143,19 +157,26 @@ class Perception:
         body: Footprint,
         command: Twist,
         now: float,
-        shaped: Shaped | None,
+        person: int | None = None,
     ) -> Cause | None:
-        """What of the latest `gather` is most in the way of `command`, which was so `shaped`."""
+        """What of the latest `gather` is most in the way of `command`.
+
+        `person` is the row of `obstacles.people` that was given way to, if any.
+        """
         robot = self._locator.estimator.robot
         twists = robot.bound(command), robot.twist(fix.motion)
         found: Blocker | None
-        if shaped and shaped.person is not None:
-            found = Blocker(0.0, "people", shaped.person)
-        else:  # easing minds only what stands still
-            minded = Obstacles(obstacles.discs) if shaped else obstacles
-            found = blocker(body, fix.pose, twists, minded, self._settings)
+        if person is not None:
+            found = Blocker(0.0, "people", person)
+        else:
+            found = blocker(body, fix.pose, twists, obstacles, self._settings)
         here = self._locator.estimator.at(now) or fix
-        return found and self._ledger.cause(found, obstacles, body, here.pose, now)
+        return found and self._origins.cause(found, obstacles, body, here.pose, now)
+
+    @property
+    def doubtful(self) -> np.ndarray:
+        """(n, 2) the doubtful points of the latest `gather`."""
+        return np.concatenate([self._classes.fading[:, XY], self._classes.lone[:, XY]])
 
     @property
     def warnings(self) -> list[str]:
@@ -165,9 +186,19 @@ class Perception:
     def _forget(self, topic: str) -> None:
         """Drops all that one source has reported."""
         if topic in self._sources:
-            self._sources[topic] = Source(topic, self._settings)
+            number = self._sources[topic].number
+            self._sources[topic] = Source(topic, number, self._settings)
+            self.evidence.forget(number)
         elif topic in self._polygons:
             self._polygons[topic] = PolygonSource(topic, self._locator)
+
+    def _unfollowed(self, tracks: np.ndarray, pose: Pose) -> np.ndarray:
+        """`tracks` without those who follow the robot, for whom braking would do nothing."""
+        latest = self._locator.estimator.latest
+        if latest is None:
+            return tracks
+        twist = self._locator.estimator.robot.twist(latest.motion)
+        return tracks[~follows(tracks, pose, twist, self._reach)]
 
     def _moving(self, tracks: np.ndarray) -> np.ndarray:
         latency, doubt = self._settings.robot.latency, self._settings.obstacles.velocity_uncertainty
@@ -213,21 +244,24 @@ class Perception:
         duration = reading.duration if isinstance(reading, Scan) else 0.0
         last = estimator.at(reading.stamp + duration) if duration else None
         poses = pose, last.pose if last else pose
-        where = Placement(
-            mount, *poses, self._body, self._range, estimator.odometer, settings.margin
-        )
-        others = [other for other in self._sources.values() if other is not source]
+        keeping = self._body, self._range, estimator.odometer, settings.margin
+        where = Placement(mount, *poses, self._base_height(source), *keeping)
         if isinstance(reading, Cloud):
-            reading = at_given_heights(reading, mount, self._base_height() or 0.0)
-        view = source.place(reading, where, self._base_height(), others)
-        if self.seen is not None:
-            self.seen.add(view, pose, self._mileage(reading.stamp))
+            reading = at_given_heights(reading, mount, where.base_height or 0.0)
+        tracks = [other.tracks(reading.stamp) for other in self._sources.values() if other.tracker]
+        view = source.place(reading, where, self.evidence, np.concatenate([_NO_TRACKS, *tracks]))
+        if view is not None and self.seen is not None:
+            self.seen.add(source.number, view, pose, self._mileage(reading.stamp))
 
-    def _base_height(self) -> float | None:
-        """None leaves it to a cloud to find the floor."""
+    def _base_height(self, source: Source) -> float | None:
+        """None leaves it to the source to find the floor. Others take it from the clouds."""
         if self._locator.base_frame.endswith("base_footprint"):
             return 0.0
-        return self._settings.obstacles.base_height or self._locator.base_height()
+        known = self._settings.obstacles.base_height or self._locator.base_height()
+        if known or source.clouds or source.topic in self._settings.cloud_topics:
+            return known
+        floors = (other.clouds.floor for other in self._sources.values() if other.clouds)
+        return max((floor.base_height for floor in floors), default=0.0) or None
 
     def _mileage(self, time: float) -> float:
         return self._locator.estimator.odometer + METRES_PER_SECOND * time

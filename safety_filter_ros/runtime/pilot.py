@@ -13,7 +13,7 @@ from safety_filter_ros.core.verify.margins import surroundings
 from safety_filter_ros.models.robot import REST
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import GROWTH, XY
-from safety_filter_ros.obstacles.readings import Twist
+from safety_filter_ros.obstacles.readings import Pose, Twist
 from safety_filter_ros.runtime import rehearsal
 from safety_filter_ros.runtime.configuration.assembly import build_family, build_filter, same_filter
 from safety_filter_ros.runtime.estimation.estimator import Estimator, Fix
@@ -65,6 +65,11 @@ class Pilot:
 
     def forget_places(self) -> None:
         self.perception.clear()
+        self.shaper.clear()
+        self.filter.reset()
+
+    def follow_jump(self, change: Pose) -> None:
+        self.perception.follow_jump(change)
         self.shaper.clear()
         self.filter.reset()
 
@@ -120,11 +125,12 @@ class Pilot:
         report.pose = here.pose
         report.clearance = surroundings(self.footprint, here.pose, obstacles, 0.0, 0.0).clearance
         report.points, report.tracks = obstacles.discs[:, XY], obstacles.moving[:, :GROWTH]
-        report.unseen = obstacles.unseen[:, XY]
+        report.unseen, report.doubtful = obstacles.unseen[:, XY], self.perception.doubtful
         driven, command = self._driven
         if report is driven and report.intervening and report.state != "fault":
+            person = self.filter.shaped.person if self.filter.shaped else None
             report.cause = self.perception.cause(
-                situation.fix, obstacles, self.footprint, command, now, self.filter.shaped
+                situation.fix, obstacles, self.footprint, command, now, person
             )
             report.reason += f"; blocked by {report.cause}" if report.cause else ""
 

@@ -15,9 +15,10 @@ from safety_filter_ros.core.verify.corners import Bases
 from safety_filter_ros.models.family import Family
 from safety_filter_ros.models.robot import REST, Robot
 from safety_filter_ros.obstacles.circles import Circles
+from safety_filter_ros.obstacles.evidence.points import COLUMNS
 from safety_filter_ros.obstacles.readings import Cloud, Odometry, Range, Reading, Scan
 from safety_filter_ros.runtime.estimation.monitor import IN_A_ROW
-from safety_filter_ros.runtime.sensing.causes import nearest_disc
+from safety_filter_ros.runtime.sensing.causes import newest_near
 from safety_filter_ros.runtime.sensing.course import first_met
 
 # Steering and the cloud code can be needed later: by a live change, or by a tilted scan.
@@ -47,7 +48,7 @@ def exercise(robot: Robot, safety: SafetyFilter) -> None:
             safety.decide(safety.problem(state, ring), nominal, intervention)
     safety.reset()
     first_met(robot.footprint, (0.0, 0.0, 0.0), (speed, 0.0, 0.0), ring.discs, 0.0, 1.0)
-    nearest_disc(ring.discs, np.empty(0), 0.0, 0.0)
+    newest_near(np.empty((0, COLUMNS)), 0.0, 0.0, 0.0, (0.0, 0.0))
     robot.footprint.distances(np.zeros((1, 2)))
 
 

@@ -26,6 +26,7 @@ class Report:
     zone: str = ""  # the one that acted on the command
     cause: Cause | None = None  # what an override kept the robot from
     unseen: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))  # where seen space ends
+    doubtful: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))  # points of the map
 
     @property
     def intervening(self) -> bool:

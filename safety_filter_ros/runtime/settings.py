@@ -164,15 +164,14 @@ class Settings:
         return self.scan_topics or (() if any(others) or self.obstacles.circles else ("scan",))
 
     @property
+    def sensors(self) -> tuple[str, ...]:
+        """The topics that update the map of evidence, in the order in which it numbers them."""
+        return (*self.scans, *self.cloud_topics, *self.range_topics)
+
+    @property
     def topics(self) -> tuple[str, ...]:
         """Of all obstacle sources."""
-        return (
-            *self.scans,
-            *self.cloud_topics,
-            *self.range_topics,
-            *self.polygon_topics,
-            *filter(None, [self.map_topic]),
-        )
+        return (*self.sensors, *self.polygon_topics, *filter(None, [self.map_topic]))
 
     def source(self, topic: str) -> SourceSettings:
         return source_named(self.named.get("sources", {}), topic)

@@ -123,9 +123,12 @@ class Supervisor:
         except (InputError, FrameError) as error:
             return self.reject(ODOMETRY, str(error), now)
         self._rejected.pop(ODOMETRY, None)
-        if not continuous:
+        if not continuous and (jump := self._estimator.jump):
+            self._pilot.follow_jump(jump)
+            self._notices[ODOMETRY] = ("the odometry jumped, and the map was moved with it", now)
+        elif not continuous:
             self._pilot.forget_places()
-            self._notices[ODOMETRY] = ("the odometry jumped, so obstacles were forgotten", now)
+            self._notices[ODOMETRY] = ("the odometry changed frame, so the map was dropped", now)
 
     def sense(self, topic: str, reading: Reading, now: float) -> None:
         self._hear(now)

@@ -96,6 +96,7 @@ def _summary(runs: list[Row]) -> Row:
         "mean_speed": distance * RATE / ticks,
         "top_speed": max(one["top_speed"] for one in runs),
         "intervened": sum(one["intervened"] for one in runs) / ticks,
+        "false_tracks": sum(one["false_tracks"] for one in runs) / ticks,
     }
 
 

@@ -97,6 +97,7 @@ def prepare(run: Run) -> tuple[Simulator, HostileDriver, Supervised, dict[str, A
 def drive(run: Run) -> dict[str, Any]:
     """Ends at the first contact."""
     sim, driver, guard, labels = prepare(run)
+    tracked: list[bool] = []  # there is nobody in these worlds
     episode = run_episode(
         sim,
         driver,
@@ -105,6 +106,7 @@ def drive(run: Run) -> dict[str, Any]:
         time_limit=run.ticks / RATE,
         stall_time=None,
         arrived=lambda _: False,
+        on_tick=lambda *_: tracked.append(bool(guard.report and len(guard.report.tracks))),
     )
     return {
         "run": run.number,
@@ -115,6 +117,7 @@ def drive(run: Run) -> dict[str, Any]:
         "top_speed": float(episode.speeds.max()),
         "min_clearance": sim.min_clearance,
         "intervened": episode.intervened,
+        "false_tracks": sum(tracked),
         "states": dict(episode.states),
     }
 

@@ -8,7 +8,7 @@ import numpy as np
 from safety_filter_ros.models.footprint import Outline, point_distance
 from safety_filter_ros.models.robot import compose
 from safety_filter_ros.obstacles.columns import X, Y
-from safety_filter_ros.obstacles.memory import SAME_SURFACE, Placement
+from safety_filter_ros.obstacles.evidence.points import SAME_SURFACE, Placement
 from safety_filter_ros.obstacles.readings import Pose, Scan
 from safety_filter_ros.obstacles.sensors.traits import Traits
 from safety_filter_ros.obstacles.view import View
@@ -19,7 +19,7 @@ MUTE, ECHO, SILENT, TOO_NEAR, _COVERED = range(5)
 GAP = 0.005  # m
 FARTHEST = 1000.0
 ERROR_CODES = 0.02  # m
-SPECK_BEAMS, SPECK_WIDTH = 3, 0.025  # at most, and m between the outer ones
+NEIGHBOURS, SUPPORT = 4, 3  # beams to each side, of which so many share a surface with an echo
 
 _Sensor = tuple[float, float, float, float]  # x, y, first bearing and increment, in the base frame
 
@@ -63,7 +63,7 @@ def ranges_of(scan: Scan, traits: Traits) -> np.ndarray:
 
 
 @inlined
-def _edge(body: Outline, x: float, y: float, along: float, across: float) -> float:
+def edge_of(body: Outline, x: float, y: float, along: float, across: float) -> float:
     """The least range at which a thing does not touch the body."""
     distance = GAP
     while True:
@@ -106,7 +106,7 @@ def _read(
         angle, distance = first + increment * beam, ranges[beam]
         along, across, kind = math.cos(angle), math.sin(angle), ECHO
         if distance == -math.inf:  # anywhere under the minimum, so as near as it can be
-            distance = _edge(body, eye_x, eye_y, along, across)
+            distance = edge_of(body, eye_x, eye_y, along, across)
             kind = _COVERED if 0 < max(least, blind) < distance - GAP else TOO_NEAR
         elif distance == 0 or distance > most or distance == most > least:
             distance, kind = most, SILENT
@@ -130,24 +130,19 @@ def _read(
     return free, kinds, ends
 
 
-@compiled
-def lone_echoes(view: View, kinds: np.ndarray, radius: float) -> np.ndarray:
-    """The beams within `radius` that end on a speck, which stands in front of both neighbours."""
-    free, count = view.free, len(kinds)
-    lone, found, first = np.empty(count, np.int64), 0, 0
-    while first < count:
-        end = first + 1
-        if kinds[first] == ECHO and free[first] <= radius:
-            spacing = free[first] * abs(view.increment)
-            step = SAME_SURFACE + 2 * spacing
-            while end < count and kinds[end] == ECHO and abs(free[end] - free[end - 1]) < step:
-                end += 1
-            speck = end - first <= SPECK_BEAMS and (end - first - 1) * spacing <= SPECK_WIDTH
-            for beside in first - 2, first - 1, end, end + 1:  # two, as one may be a dropout
-                if speck and 0 <= beside < count and kinds[beside] == ECHO:
-                    speck = free[beside] > free[first] + step
-            for beam in range(first, end if speck else first):
-                lone[found] = beam
-                found += 1
-        first = end
-    return lone[:found]
+@inlined
+def is_lone(ranges: np.ndarray, kinds: np.ndarray, beam: int, step: float) -> bool:
+    """Whether an echo has too few neighbours at its range to be a surface for certain."""
+    support, spacing = 0, ranges[beam] * step
+    for other in range(max(beam - NEIGHBOURS, 0), min(beam + NEIGHBOURS + 1, len(kinds))):
+        slack = SAME_SURFACE + 2 * spacing * abs(other - beam)
+        support += kinds[other] == ECHO and abs(ranges[other] - ranges[beam]) < slack
+    straight = 2 <= beam < len(kinds) - 2
+    for apart in range(1, 3 if support <= SUPPORT and straight else 1):
+        # Along a wall that the beams only graze, the inverse of the range changes evenly.
+        before, after = beam - apart, beam + apart
+        between = 2 * ranges[before] * ranges[after] / (ranges[before] + ranges[after] + 1e-9)
+        straight &= (
+            kinds[before] == kinds[after] == ECHO and abs(between - ranges[beam]) < SAME_SURFACE
+        )
+    return support <= SUPPORT and not straight  # it has counted itself

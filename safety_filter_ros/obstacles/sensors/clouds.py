@@ -1,4 +1,4 @@
-"""Point clouds into remembered points, and the points that a cloud sees through."""
+"""The geometry of a point cloud: its returns, and which of the map's points its rays cover."""
 
 import math
 
@@ -6,24 +6,29 @@ import numpy as np
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import compose
-from safety_filter_ros.obstacles import memory
-from safety_filter_ros.obstacles.columns import XY, X, Y
-from safety_filter_ros.obstacles.liveness import Freezing, Outlook, Vanishing
-from safety_filter_ros.obstacles.memory import (
-    BANDS,
-    COLUMNS,
+from safety_filter_ros.obstacles.columns import X, Y
+from safety_filter_ros.obstacles.evidence import points as pt
+from safety_filter_ros.obstacles.evidence.points import (
     GROUND,
     HIGH,
-    LOW,
-    MAX_REMEMBERED,
-    SEEN_AT,
-    Memory,
+    KIND,
+    MOST_POINTS,
+    Observation,
     Placement,
+    Rays,
 )
 from safety_filter_ros.obstacles.readings import Cloud
 from safety_filter_ros.obstacles.sensors import depth_image
 from safety_filter_ros.obstacles.sensors.depth_image import BEARINGS, column_of
+from safety_filter_ros.obstacles.sensors.drops import (
+    EDGE,
+    FLOOR_FROM,
+    FLOOR_TO,
+    NO_HEIGHTS,
+    find_edges,
+)
 from safety_filter_ros.obstacles.sensors.ground import (
+    BASELINE,
     ROUGHNESS,
     Floor,
     find_ground,
@@ -31,71 +36,74 @@ from safety_filter_ros.obstacles.sensors.ground import (
 )
 from safety_filter_ros.obstacles.sensors.thinning import CELL, Shot, cell_of, extend, thin
 from safety_filter_ros.obstacles.sensors.traits import Traits
-from safety_filter_ros.obstacles.specks import Specks
 from safety_filter_ros.obstacles.view import View
 from safety_filter_ros.support.jit import compiled, inlined
 
 DEPTH_BLIND = 0.5  # metres within which "no return" may mean "too close"
 
 
-class CloudMemory(Memory):
-    cell = CELL
+class CloudSensor:
+    """Call `read` with each cloud, and then `observe` if it is to go into the map."""
 
     def __init__(self, traits: Traits) -> None:
-        super().__init__(traits.hold_time, traits.drift)
         self._traits, self._image = traits, depth_image.blank_image()
         self._bearings = depth_image.bearings()
         self._blind = traits.is_blind(self._bearings)
         self._has_echoed = np.zeros(BEARINGS, np.bool_)
-        self.floor, self.specks = Floor(), Specks(traits.hold_time)
-        self._vanishing, self._freezing = Vanishing(), Freezing()
+        self.floor = Floor()
         self._rows = np.zeros((0, 0), np.int32)  # of each cell's new point, plus one
-        self._scratch = np.empty((MAX_REMEMBERED, COLUMNS))
-        self._shot: Shot | None = None
+        self._scratch = np.empty((MOST_POINTS, pt.COLUMNS))
 
-    def add(
-        self, cloud: Cloud, where: Placement, base_height: float | None, tracks: np.ndarray
-    ) -> View:
-        """With no `base_height` it looks for the floor. Raises InputError for a dead sensor."""
-        points = np.asarray(cloud.points, np.float32).view()
-        points.flags.writeable = False  # else Numba compiles once more for each kind
-        mount, shot, furthest = self._look(points, float(cloud.stamp), where, base_height)
-        x, y, _ = compose(where.pose, (*shot.eye[:2], 0.0))
-        view = View(x, y, where.pose[2] + self._bearings[0], math.tau / BEARINGS, furthest)
-        self._check_alive(shot, view, where.radius, tracks)
+    def read(self, cloud: Cloud, where: Placement) -> tuple[Rays, np.ndarray]:
+        """The rays to the furthest return on each bearing, and the ranges of all returns."""
+        self._points = np.asarray(cloud.points, np.float32).view()
+        self._points.flags.writeable = False  # else Numba compiles once more for each kind
+        self._mount, self._shot, furthest = self._look(float(cloud.stamp), where)
+        x, y, _ = compose(where.pose, (*self._shot.eye[:2], 0.0))
+        fan = View(x, y, where.pose[2] + self._bearings[0], math.tau / BEARINGS, furthest)
+        self._has_echoed |= furthest > 0
+        span = max(self._shot.blind_range, 2 * DEPTH_BLIND), math.inf
+        flags = furthest > 0, self._has_echoed & (furthest == 0)
+        return Rays(self._shot.stamp, fan, *flags, self._places(fan, furthest), span), furthest
 
+    def standing(self, rays: Rays) -> tuple[Rays, np.ndarray]:
+        """The same for the nearest obstacle on each bearing. A level floor never changes."""
+        nearest = _nearest(self._shot, self._traits.heights)
+        fan, ends = rays.fan._replace(free=nearest), self._places(rays.fan, nearest)
+        return rays._replace(fan=fan, echoes=nearest > 0, ends=ends), nearest
+
+    def observe(self, rays: Rays, where: Placement, points: np.ndarray, source: int) -> Observation:
+        """Also cuts the free space of `rays` short at each obstacle."""
+        shot, traits = self._shot, self._traits
         side = 1 << (2 * int(where.radius / CELL) + 16).bit_length()
         if len(self._rows) != side:
             self._rows = np.zeros((side, side), np.int32)
-        crop = self._traits.heights, where.radius, where.body.shape, self._blind
-        fresh, lone = thin(points, mount, shot, *crop, self._rows, self._scratch)
-        if fresh == MAX_REMEMBERED:
+        crop = traits.heights, where.radius, where.body.shape, self._blind
+        count = thin(self._points, self._mount, shot, *crop, self._rows, self._scratch)
+        if count == MOST_POINTS:
             self._rows.fill(0)
-            raise InputError(f"over {MAX_REMEMBERED} obstacle cells; check obstacles.min_height")
-        places = np.ascontiguousarray(self._scratch[lone, XY])
-        dust = lone[self.specks.doubted(places, (x, y), self.points, shot.stamp)]
-        keeping = where.radius, self.hold_time, where.odometer
-        count = _merge(self.points, self._scratch, fresh, self._rows, shot, keeping, furthest)
-        self.points = np.delete(self._scratch[:count], dust, axis=0)
-        self._shot, self.stamp = shot, shot.stamp
-        return view
+            raise InputError(f"over {MOST_POINTS} obstacle cells; check obstacles.min_height")
+        returns, minds_drops = self._scratch[:count], traits.detect_drops and traits.heights[0] >= 0
+        floor = find_edges(shot.image, shot.ground, shot.eye[2] * minds_drops, traits.max_slope)
+        verdicts, beams = _judge(points, source, returns, self._rows, shot, floor, rays)
+        if (drops := floor[EDGE] < where.radius).any():
+            places = self._places(rays.fan, np.where(drops, floor[EDGE], 0.0))[drops]
+            returns = np.vstack([returns, pt.new_points(places, pt.DROP, NO_HEIGHTS)])
+            np.minimum(rays.fan.free, floor[EDGE], out=rays.fan.free)
+        return Observation(returns, verdicts, beams)
 
-    def clear_from(self, other: Memory) -> None:
-        """End the points of another source that the latest cloud saw through."""
-        if self._shot is not None:
-            left = _clear(other.points, self._shot, other.stamp, other.hold_time)
-            other.points = other.points[:left]
+    def _places(self, fan: View, ranges: np.ndarray) -> np.ndarray:
+        angles = self._bearings + self._shot.pose[2]
+        return np.column_stack([fan.x + ranges * np.cos(angles), fan.y + ranges * np.sin(angles)])
 
-    def _look(
-        self, points: np.ndarray, stamp: float, where: Placement, base_height: float | None
-    ) -> tuple[np.ndarray, Shot, np.ndarray]:
+    def _look(self, stamp: float, where: Placement) -> tuple[np.ndarray, Shot, np.ndarray]:
         """The mount over the floor, the shot, and the furthest return on each bearing."""
         (low, high), mount = self._traits.heights, np.array(where.mount, order="C")
         x, y, z = mount[:3, 3].tolist()
         if math.hypot(x, y) > where.body.outer_radius + 1:  # given in a fixed frame
             x, y, z = 0.0, 0.0, low
-        furthest = depth_image.look(points, mount, (x, y, z), high, self._blind, self._image)
-        max_slope = self._traits.max_slope
+        furthest = depth_image.look(self._points, mount, (x, y, z), high, self._blind, self._image)
+        max_slope, base_height = self._traits.max_slope, where.base_height
         if low < 0:  # that is no height over a floor, so the user counts from the base frame
             base_height = max_slope = 0.0
         elif base_height is None:
@@ -106,26 +114,11 @@ class CloudMemory(Memory):
         eye, blind = (x, y, z + base_height), self._traits.blind_range
         return mount, Shot(self._image, ground, where.pose, eye, blind, stamp), furthest
 
-    def _check_alive(self, shot: Shot, view: View, radius: float, tracks: np.ndarray) -> None:
-        angles = self._bearings + shot.pose[2]
-        directions = np.column_stack([np.cos(angles), np.sin(angles)])
-
-        def outlook(ranges: np.ndarray) -> Outlook:
-            ends = (view.x, view.y) + ranges[:, None] * directions
-            return Outlook(shot.stamp, view, ends, ranges > 0)
-
-        everything, nearest = outlook(view.free), _nearest(shot, self._traits.heights)
-        self._has_echoed |= everything.echoes
-        span = max(shot.blind_range, 2 * DEPTH_BLIND), math.inf
-        self._vanishing.check(everything, self._has_echoed & ~everything.echoes, span, tracks)
-        self._freezing.check(outlook(nearest), nearest, shot.pose)
-
 
 @inlined
-def _polar(shot: Shot, x: float, y: float) -> tuple[int, float]:
+def _polar(shot: Shot, cos: float, sin: float, x: float, y: float) -> tuple[int, float]:
     """The column and the range of a place in the odometry frame."""
     dx, dy = x - shot.pose[0], y - shot.pose[1]
-    cos, sin = math.cos(shot.pose[2]), math.sin(shot.pose[2])
     ahead, aside = cos * dx + sin * dy - shot.eye[0], cos * dy - sin * dx - shot.eye[1]
     return column_of(ahead, aside), math.sqrt(ahead * ahead + aside * aside)
 
@@ -145,59 +138,52 @@ def _nearest(shot: Shot, heights: tuple[float, float]) -> np.ndarray:
 
 
 @compiled
-def _is_gone(points: np.ndarray, index: int, shot: Shot, hold_time: float) -> bool:
-    column, flat = _polar(shot, points[index, X], points[index, Y])
-    if flat < shot.blind_range:
-        return False
-    level, age = level_at(shot.ground, column, flat), shot.stamp - points[index, SEEN_AT]
-    # From afar, the first returns from a ramp look like a kerb.
-    was_ramp = abs(points[index, GROUND] + points[index, HIGH] - level) < ROUGHNESS
-    place = column, flat, shot.eye[2] - level
-    missed = (was_ramp and flat <= shot.ground.known[column]) or depth_image.sees_through(
-        shot.image, points, index, place, DEPTH_BLIND, age
-    )
-    return missed and memory.released(points, index, shot.stamp, hold_time)
-
-
-@compiled
-def _merge(
-    old: np.ndarray,
+def _judge(
     points: np.ndarray,
-    count: int,
+    source: int,
+    returns: np.ndarray,
     rows: np.ndarray,
     shot: Shot,
-    keeping: tuple[float, float, float],
-    furthest: np.ndarray,
-) -> int:
-    """Append the old points that still stand to the `count` new ones, and reset `rows`."""
-    (radius, hold_time, odometer), fresh = keeping, count
-    for index in range(len(old)):
-        x, y = old[index, X], old[index, Y]
-        if (x - shot.pose[0]) ** 2 + (y - shot.pose[1]) ** 2 > radius * radius:
-            continue
-        row = rows[cell_of(len(rows), x, y)] - 1
-        if row >= 0:  # its foot may have left the view
-            below = int(old[index, BANDS]) & (2 * memory.band_of(points[row, HIGH]) - 1)
-            extend(points, row, old[index, LOW], points[row, HIGH], below)
-        elif not _is_gone(old, index, shot, hold_time) and count < len(points):
-            memory.copy_row(old, index, points, count)
-            count += 1
-    for index in range(fresh):
-        memory.begin(points, index, shot.stamp, odometer)
-        rows[cell_of(len(rows), points[index, X], points[index, Y])] = 0
-        column, flat = _polar(shot, points[index, X], points[index, Y])
-        furthest[column] = min(furthest[column], flat)  # what lies behind an obstacle is unseen
-        if flat <= shot.ground.known[column]:
-            points[index, GROUND] = math.nan
-    return count
-
-
-@compiled
-def _clear(points: np.ndarray, shot: Shot, latest: float, hold_time: float) -> int:
-    """Moves the points that last to the front. Those of their source's `latest` reading all do."""
-    count = 0
+    floor: np.ndarray,
+    rays: Rays,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's verdict and column. It also completes the `returns`, and resets `rows`."""
+    verdicts, columns = np.zeros(len(points), np.uint8), np.zeros(len(points), np.int64)
+    cos, sin, ground = math.cos(shot.pose[2]), math.sin(shot.pose[2]), shot.ground
     for index in range(len(points)):
-        if points[index, SEEN_AT] >= latest or not _is_gone(points, index, shot, hold_time):
-            memory.copy_row(points, index, points, count)
-            count += 1
-    return count
+        x, y, kind = points[index, X], points[index, Y], points[index, KIND]
+        own = points[index, pt.SOURCE] == source
+        row = rows[cell_of(len(rows), x, y)] - 1 if own and kind != pt.DROP else -1
+        if row >= 0 and kind != pt.LONE:  # its foot may have left the view
+            below = int(points[index, pt.BANDS]) & (2 * pt.band_of(returns[row, HIGH]) - 1)
+            extend(returns, row, points[index, pt.LOW], returns[row, HIGH], below)
+        if row >= 0:
+            verdicts[index] = pt.HIT
+            continue
+        column, flat = _polar(shot, cos, sin, x, y)
+        if flat < shot.blind_range or kind == pt.PANE:
+            continue
+        if kind == pt.DROP:
+            # An edge that is out of view must not move on with the nearest ray.
+            if -CELL * (floor[FLOOR_TO, column] > 0) - 1e-6 < flat - floor[EDGE, column] < CELL:
+                verdicts[index] = pt.HIT
+            elif floor[FLOOR_FROM, column] - BASELINE < flat < floor[FLOOR_TO, column] - CELL:
+                verdicts[index] = pt.THROUGH
+            continue
+        level, age = level_at(ground, column, flat), shot.stamp - points[index, pt.SEEN_AT]
+        # From afar, the first returns from a ramp look like a kerb.
+        was_ramp = abs(points[index, GROUND] + points[index, HIGH] - level) < ROUGHNESS
+        place, verdict = (column, flat, shot.eye[2] - level), pt.THROUGH
+        if not (was_ramp and flat <= ground.known[column]):
+            verdict = depth_image.verdict(shot.image, points, index, place, DEPTH_BLIND, age)
+        silence = verdict == pt.THROUGH and rays.silent[column]
+        verdicts[index], columns[index] = pt.SILENCE if silence else verdict, column
+
+    for row in range(len(returns)):
+        rows[cell_of(len(rows), returns[row, X], returns[row, Y])] = 0
+        column, flat = _polar(shot, cos, sin, returns[row, X], returns[row, Y])
+        if returns[row, KIND] != pt.LONE:  # what lies behind an obstacle is unseen
+            rays.fan.free[column] = min(rays.fan.free[column], flat)
+        if flat <= ground.known[column]:
+            returns[row, GROUND] = math.nan
+    return verdicts, columns

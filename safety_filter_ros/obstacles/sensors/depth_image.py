@@ -1,11 +1,19 @@
-"""A cloud as the rays that it came along, and the remembered points that they pass through."""
+"""A cloud as the rays that it came along, and the map's points that they pass through."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.obstacles.memory import HIGH, LOW, SAME_SURFACE, fills
+from safety_filter_ros.obstacles.evidence.points import (
+    HIGH,
+    HIT,
+    LOW,
+    SAME_SURFACE,
+    THROUGH,
+    UNSEEN,
+    fills,
+)
 from safety_filter_ros.obstacles.view import bearing_of
 from safety_filter_ros.support.jit import compiled, inlined
 
@@ -101,15 +109,15 @@ def _ray(image: DepthImage, column: int, row: int) -> tuple[float, float]:
 
 
 @inlined
-def sees_through(
+def verdict(
     image: DepthImage,
     points: np.ndarray,
     index: int,
     place: tuple[int, float, float],
     dead_zone: float,
     age: float,
-) -> bool:
-    """Whether the rays show that a point is gone, or that newer points stand for it.
+) -> int:
+    """Whether the rays pass through a point, or end on newer points that stand for it.
 
     `place` is its column, its range, and the sensor's height over the ground there. A ray that
     only skims a point proves nothing unless another looks under it, as a low box leaves the view.
@@ -135,5 +143,5 @@ def sees_through(
         if stopped and height > low:  # no higher ray can change the answer
             break
     if stopped or (skimmed and not crossed):
-        return foot_in_view
-    return crossed or (over and under and age > BETWEEN_RAYS)
+        return (HIT if stopped else THROUGH) if foot_in_view else UNSEEN
+    return THROUGH if crossed or (over and under and age > BETWEEN_RAYS) else UNSEEN

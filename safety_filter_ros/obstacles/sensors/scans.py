@@ -1,4 +1,4 @@
-"""Level scans into remembered points, and the points that a scan sees through."""
+"""The geometry of a level scan: its returns, and which of the map's points its beams cover."""
 
 import math
 from typing import NamedTuple
@@ -6,56 +6,46 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.models.footprint import Outline
-from safety_filter_ros.obstacles import memory
-from safety_filter_ros.obstacles.columns import XY, X, Y
-from safety_filter_ros.obstacles.liveness import Freezing, Outlook, Vanishing
-from safety_filter_ros.obstacles.memory import (
-    COLUMNS,
-    GUESSED,
-    MISSES,
-    MUFFLED,
-    ORIGIN,
+from safety_filter_ros.obstacles.columns import X, Y
+from safety_filter_ros.obstacles.evidence import points as pt
+from safety_filter_ros.obstacles.evidence.points import (
+    KIND,
     SAME_SURFACE,
-    SEEN_AT,
-    Memory,
+    SOURCE,
+    Observation,
     Placement,
-    copy_row,
-    released,
+    Rays,
 )
-from safety_filter_ros.obstacles.readings import Cloud, Pose, Scan
+from safety_filter_ros.obstacles.evidence.rule import OCCUPIED
+from safety_filter_ros.obstacles.readings import Cloud, Scan
 from safety_filter_ros.obstacles.sensors.beams import (
     ECHO,
-    MUTE,
     SILENT,
     TOO_NEAR,
-    Beams,
-    lone_echoes,
+    is_lone,
     ranges_of,
     read_beams,
 )
-from safety_filter_ros.obstacles.sensors.credit import RANGE_NOISE, Credit
+from safety_filter_ros.obstacles.sensors.panes import Panes
 from safety_filter_ros.obstacles.sensors.traits import Traits
-from safety_filter_ros.obstacles.specks import Specks
-from safety_filter_ros.obstacles.view import View, beams_around
+from safety_filter_ros.obstacles.view import BRIDGED_GAP, View, beam_before, is_all_round
 from safety_filter_ros.support.jit import compiled, inlined
 
 LEVEL = math.cos(math.radians(4))  # a scan tilted more than this is treated as a cloud
 SAME_PLANE = 0.03  # m of height
-LATELY = 1.0  # s
-_UNSEEN, _REPLACED, _MISSED = range(3)
+# Drivers understate their dead zone. It ends at or under the nearest echo that there has been.
+USUAL_DEAD_ZONE, LARGEST_DEAD_ZONE, RANGE_NOISE = 0.19, 0.35, 0.03  # m
+RELIABLE_RANGE = 0.9  # of range_max; an echo from further off comes and goes
 
 
 class Sweep(NamedTuple):
-    """What one scan can testify to."""
+    """What one scan covers."""
 
-    fan: View  # Numba keeps the name `view` for itself
+    fan: View
     kinds: np.ndarray
-    echoed_at: np.ndarray
     blind_range: float  # as declared
     dead_zone: float  # as suspected; 0 for a sensor that says when a thing is too near
     height: float
-    stamp: float
 
 
 def is_level(mount: np.ndarray) -> bool:
@@ -71,167 +61,147 @@ def scan_as_cloud(scan: Scan, traits: Traits) -> Cloud:
     return Cloud(scan.stamp, scan.frame, (directions * ranges[valid, None]).astype(np.float32))
 
 
-class ScanMemory(Memory):
-    def __init__(self, traits: Traits) -> None:
-        super().__init__(traits.hold_time, traits.drift)
-        self._traits = traits
-        self.credit, self.specks = Credit(), Specks(traits.hold_time)
-        self._vanishing, self._freezing = Vanishing(), Freezing()
-        self._sweep: Sweep | None = None
+class ScanSensor:
+    """Call `read` with each scan, and then `observe` if it is to go into the map."""
 
-    def add(self, scan: Scan, where: Placement, base_height: float, tracks: np.ndarray) -> Beams:
-        """Raises InputError, and changes no point, if the scan shows nothing of the world."""
-        beams = read_beams(scan, where, self._traits)
-        view, kinds = beams.view, beams.kinds
+    def __init__(self, traits: Traits) -> None:
+        self._traits, self._panes = traits, Panes()
+        self._nearest = math.inf  # of all its echoes; 0 once it has sent -inf
+        self._has_been_silent = False
+        self.nan_share = 0.0  # of the latest scan, in wide gaps that may mean "nothing in range"
+
+    def read(self, scan: Scan, where: Placement) -> tuple[Rays, np.ndarray]:
+        """The rays, and the ranges as measured. Raises InputError if they show no world."""
+        fan, kinds, ends, ranges = read_beams(scan, where, self._traits)
+        nearest, furthest, too_near, silent, gaps = _survey(kinds, ranges, abs(fan.increment))
+        self._check(scan, kinds, furthest, silent)
+        self._nearest = 0.0 if too_near else min(self._nearest, nearest)
+        self._has_been_silent |= silent
+        self.nan_share = 0.0 if self._has_been_silent else gaps / len(kinds)
+        blind = max(float(scan.range_min), self._traits.blind_range)
+        height = float(where.mount[2, 3]) + (where.base_height or 0.0)
+        self._sweep = Sweep(fan, kinds, blind, self._dead_zone(blind), height)
+        span = max(blind, self._sweep.dead_zone), RELIABLE_RANGE * float(scan.range_max)
+        return Rays(float(scan.stamp), fan, kinds == ECHO, kinds == SILENT, ends, span), ranges
+
+    def observe(self, rays: Rays, where: Placement, points: np.ndarray, source: int) -> Observation:
+        seen = self._cast(rays, where, points, source)
+        if len(pane := self._panes.update(rays, where.radius)):
+            rows = pt.new_points(pane, pt.PANE, (0.0, 0.0))  # no ray clears it, so it is renewed
+            rows[:, pt.EXPIRES] = rays.stamp + self._traits.hold_time
+            seen.verdicts[(points[:, KIND] == pt.PANE) & (points[:, SOURCE] == source)] = pt.HIT
+            return seen._replace(returns=np.vstack([seen.returns, rows]))
+        return seen
+
+    def _cast(self, rays: Rays, where: Placement, points: np.ndarray, source: int) -> Observation:
+        verdicts, beams, explained = _judge(points, source, self._sweep)
+        expires = rays.stamp + self._traits.hold_time
+        returns = _returns(self._sweep, rays.ends, explained, where.radius, expires)
+        return Observation(returns, verdicts, beams)
+
+    def _check(self, scan: Scan, kinds: np.ndarray, furthest: float, silent: bool) -> None:
         if not kinds.any():
             raise InputError("the scan has no valid range outside the footprint")
-        blind = max(float(scan.range_min), self._traits.blind_range)
-        credit, height = self.credit, float(where.mount[2, 3]) + base_height
-        span = credit.dead_zone(blind), 0.9 * float(scan.range_max)
-        doubted = self._screen(scan, beams, where, span, tracks)
-        self.stamp = float(scan.stamp)
-        credit.update(beams, where.pose, self.stamp, span)
-        limits = blind, credit.dead_zone(blind)
-        self._sweep = Sweep(view, kinds, credit.echoed_at, *limits, height, self.stamp)
-        keeping = where.radius, where.margin / 2, self.hold_time, where.odometer
-        self.points = _merged(
-            self.points, self._sweep, beams.ends, doubted, where.body.shape, where.pose, keeping
-        )
-        return beams
+        if not silent and 0 < furthest < scan.range_min + RANGE_NOISE:
+            raise InputError(
+                f"every range is at range_min, {scan.range_min:g} m: it is covered or has failed"
+            )
 
-    def clear_from(self, other: Memory) -> None:
-        """End the points of another source that the latest scan saw through."""
-        if self._sweep is not None:
-            left = _clear(other.points, self._sweep, other.stamp, other.hold_time)
-            other.points = other.points[:left]
+    def _dead_zone(self, declared: float) -> float:
+        """The range under which "no return" may mean "too near"."""
+        if not self._nearest:
+            return 0.0
+        usual = max(min(self._nearest, USUAL_DEAD_ZONE), declared) + RANGE_NOISE
+        return max(usual, min(self._nearest - RANGE_NOISE, LARGEST_DEAD_ZONE))
 
-    def _screen(
-        self,
-        scan: Scan,
-        beams: Beams,
-        where: Placement,
-        span: tuple[float, float],
-        tracks: np.ndarray,
-    ) -> np.ndarray:
-        """Check that the scan is alive. Returns the beams whose echo may be dust."""
-        view, kinds = beams.view, beams.kinds
-        outlook = Outlook(scan.stamp, view, beams.ends, kinds == ECHO)
-        self._vanishing.check(outlook, kinds == SILENT, span, tracks, self._lasting)
-        self._freezing.check(outlook, beams.ranges, where.pose)
-        lone = lone_echoes(view, kinds, where.radius)
-        eye = view.x, view.y
-        return lone[self.specks.doubted(beams.ends[lone], eye, self.points, float(scan.stamp))]
 
-    def _lasting(self) -> np.ndarray:
-        """The places of the points that are neither passing nor seen through."""
-        points = self.points
-        return points[np.isinf(points[:, memory.EXPIRES]) & (points[:, MISSES] == 0), XY]
+@compiled
+def _survey(
+    kinds: np.ndarray, ranges: np.ndarray, step: float
+) -> tuple[float, float, bool, bool, int]:
+    """The nearest and furthest echo, if any beam is too near or silent, and those in NaN gaps."""
+    nearest, furthest, too_near, silent, gaps, first_nan = math.inf, 0.0, False, False, 0, 0
+    for beam in range(len(kinds) + 1):
+        if beam == len(kinds) or not math.isnan(ranges[beam]):
+            gaps += (beam - first_nan) * ((beam - first_nan) * step > BRIDGED_GAP)
+            first_nan = beam + 1
+    for beam, kind in enumerate(kinds):
+        if kind == ECHO:
+            nearest, furthest = min(nearest, ranges[beam]), max(furthest, ranges[beam])
+        too_near |= kind == TOO_NEAR
+        silent |= kind == SILENT
+    return nearest, furthest, too_near, silent, gaps
 
 
 @inlined
-def _verdict(points: np.ndarray, index: int, sweep: Sweep) -> int:
-    view, kinds = sweep.fan, sweep.kinds
-    dx, dy = points[index, X] - view.x, points[index, Y] - view.y
-    before, after = beams_around(view, dx, dy)
-    if before < 0:
-        return _UNSEEN
-    distance, first, second = math.sqrt(dx * dx + dy * dy), kinds[before], kinds[after]
-    silent = first == SILENT or second == SILENT
-    ambiguous = silent and distance < sweep.dead_zone
-    if distance < sweep.blind_range - 1e-6:
-        # Some sensors look through what is this near. One that was blocked by it does not.
-        if first != ECHO and second != ECHO and (ambiguous or not silent):
-            points[index, ORIGIN] = max(points[index, ORIGIN], MUFFLED)
-        if points[index, ORIGIN] != MUFFLED:
-            return _UNSEEN
+def _verdict(
+    kinds: tuple[int, int], free: tuple[float, float], apart: float, dead_zone: float
+) -> int:
+    """Of a point this far `apart` from the sensor, by the two beams beside it."""
+    silent = kinds[0] == SILENT or kinds[1] == SILENT
+    ambiguous = silent and apart < dead_zone
     same = SAME_SURFACE / 2 if ambiguous else SAME_SURFACE
-    if first == ECHO and abs(view.free[before] - distance) < same:
-        return _REPLACED
-    if second == ECHO and abs(view.free[after] - distance) < same:
-        return _REPLACED
-    if ambiguous or min(view.free[before], view.free[after]) <= distance:
-        return _UNSEEN
-    # Beams that were already silent when others saw the point may be dead. They can only confirm a
-    # miss, as the robot's own motion soon takes a point off the beams that saw it go.
-    lately = points[index, SEEN_AT] - LATELY
-    proofs = int(sweep.echoed_at[before] >= lately) + int(sweep.echoed_at[after] >= lately)
-    # Beside an echo from beyond, a dead beam is the edge of a mask, which may hide a thin pole.
-    proven = proofs >= (1 if first == second else 2)
-    return _MISSED if proven or points[index, MISSES] else _UNSEEN
-
-
-@inlined
-def _explain(points: np.ndarray, index: int, sweep: Sweep, explained: np.ndarray) -> None:
-    """Mark the beams that a measured point, now too near, accounts for."""
-    view = sweep.fan
-    dx, dy = points[index, X] - view.x, points[index, Y] - view.y
-    if dx * dx + dy * dy < (sweep.blind_range + RANGE_NOISE) ** 2:
-        beam, _ = beams_around(view, dx, dy)
-        width = 1 + int(min(RANGE_NOISE / math.sqrt(dx * dx + dy * dy), 1.0) / abs(view.increment))
-        if beam >= 0:
-            explained[max(beam - width + 1, 0) : beam + width + 1] = True
+    if kinds[0] == ECHO and abs(free[0] - apart) < same:
+        return pt.HIT
+    if kinds[1] == ECHO and abs(free[1] - apart) < same:
+        return pt.HIT
+    if ambiguous or min(free[0], free[1]) <= apart:
+        return pt.UNSEEN
+    return pt.SILENCE if silent else pt.THROUGH
 
 
 @compiled
-def _merged(
-    old: np.ndarray,
-    sweep: Sweep,
-    ends: np.ndarray,
-    doubted: np.ndarray,
-    body: Outline,
-    pose: Pose,
-    keeping: tuple[float, float, float, float],
+def _judge(
+    points: np.ndarray, source: int, sweep: Sweep
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each point's verdict and silent beam, and the beams whose -inf a point accounts for."""
+    fan, kinds = sweep.fan, sweep.kinds
+    halfway = View(fan.x, fan.y, fan.first_bearing - fan.increment / 2, fan.increment, fan.free)
+    verdicts, beams = np.zeros(len(points), np.uint8), np.zeros(len(points), np.int64)
+    explained = np.zeros(len(kinds), np.bool_)
+    befores, free, blind_range = np.empty(len(points), np.int64), fan.free, sweep.blind_range
+    for row in range(len(points)):  # apart from the look-ups, so that it becomes vector code
+        befores[row] = beam_before(fan, points[row, X] - fan.x, points[row, Y] - fan.y)
+    last = 0 if is_all_round(fan) else len(kinds) - 1
+    for row, before in enumerate(befores):
+        own, kind = points[row, SOURCE] == source, points[row, KIND]
+        dx, dy = points[row, X] - fan.x, points[row, Y] - fan.y
+        after, apart = before + 1 if before + 1 < len(kinds) else last, math.sqrt(dx * dx + dy * dy)
+        if before < 0 or kind == pt.PANE:
+            continue
+        if not own and (apart < blind_range or not pt.fills(points, row, sweep.height)):
+            continue
+        pair, too_near = (kinds[before], kinds[after]), apart < blind_range - 1e-6
+        # Some sensors look through what is too near. One that was blocked by it does not.
+        if too_near and ECHO not in pair and (apart < sweep.dead_zone or SILENT not in pair):
+            points[row, pt.BLOCKING] = 1
+        if points[row, pt.BLOCKING] or not too_near:
+            verdicts[row] = _verdict(pair, (free[before], free[after]), apart, sweep.dead_zone)
+        if verdicts[row] == pt.SILENCE:
+            nearer = after if beam_before(halfway, dx, dy) == after else before
+            beams[row] = nearer if kinds[nearer] == SILENT else before + after - nearer
+        measured = own and kind != pt.TOO_NEAR and points[row, pt.EVIDENCE] >= OCCUPIED
+        if measured and not sweep.dead_zone and apart < sweep.blind_range + RANGE_NOISE:
+            width = 1 + int(min(RANGE_NOISE / apart, 1.0) / abs(fan.increment))
+            explained[max(before - width + 1, 0) : before + width + 1] = True
+    return verdicts, beams, explained
+
+
+@compiled
+def _returns(
+    sweep: Sweep, ends: np.ndarray, explained: np.ndarray, radius: float, expires: float
 ) -> np.ndarray:
-    """A point within `close` of the body outlasts newer returns for `hold_time`. Otherwise each
-    scan that happens to read long would let the robot inch on, until it touched."""
-    (radius, close, hold_time, odometer), view, stamp = keeping, sweep.fan, sweep.stamp
-    explained, lasts = np.zeros(len(ends), np.bool_), np.zeros(len(old), np.bool_)
-    for index in range(len(old)):
-        x, y = old[index, X], old[index, Y]
-        if (x - view.x) ** 2 + (y - view.y) ** 2 > radius * radius:
-            continue
-        held = stamp - old[index, SEEN_AT] < hold_time and memory.is_within(body, pose, x, y, close)
-        verdict = _UNSEEN if held else _verdict(old, index, sweep)
-        ended = verdict == _MISSED and released(old, index, stamp, hold_time)
-        lasts[index] = not ended and verdict != _REPLACED
-        if not ended and sweep.dead_zone == 0 and old[index, ORIGIN] != GUESSED:
-            _explain(old, index, sweep, explained)
-
-    points, count, dust = np.empty((len(ends) + len(old), COLUMNS)), 0, 0
+    rows, count, kinds = np.empty((len(ends), pt.COLUMNS)), 0, sweep.kinds
     for beam in range(len(ends)):
-        kind = sweep.kinds[beam]
-        if dust < len(doubted) and doubted[dust] == beam:
-            dust += 1
+        guessed = kinds[beam] == TOO_NEAR and not explained[beam]
+        if not (guessed or (kinds[beam] == ECHO and sweep.fan.free[beam] <= radius)):
             continue
-        if kind in (MUTE, SILENT) or view.free[beam] > radius:
-            continue
-        if kind == TOO_NEAR and explained[beam]:
-            continue
-        memory.begin(points, count, stamp, odometer)
-        points[count, X], points[count, Y] = ends[beam, X], ends[beam, Y]
-        points[count, memory.LOW] = sweep.height - SAME_PLANE
-        points[count, memory.HIGH] = sweep.height + SAME_PLANE + memory.GRAZING
-        points[count, memory.BANDS], points[count, memory.GROUND] = memory.SOLID, math.nan
-        if kind == TOO_NEAR:
-            points[count, ORIGIN], points[count, memory.EXPIRES] = GUESSED, stamp + hold_time
+        lone = not guessed and is_lone(sweep.fan.free, kinds, beam, abs(sweep.fan.increment))
+        rows[count, X], rows[count, Y] = ends[beam, X], ends[beam, Y]
+        rows[count, pt.LOW] = sweep.height - SAME_PLANE
+        rows[count, pt.HIGH] = sweep.height + SAME_PLANE + pt.GRAZING
+        rows[count, pt.BANDS], rows[count, pt.GROUND], rows[count, pt.CELL] = pt.SOLID, math.nan, 0
+        rows[count, KIND] = pt.TOO_NEAR if guessed else pt.LONE if lone else pt.SURFACE
+        rows[count, pt.EXPIRES] = expires if guessed else math.inf
         count += 1
-    for index in range(len(old)):
-        if lasts[index]:
-            copy_row(old, index, points, count)
-            count += 1
-    return points[: min(count, memory.MAX_REMEMBERED)]
-
-
-@compiled
-def _clear(points: np.ndarray, sweep: Sweep, latest: float, hold_time: float) -> int:
-    """Moves the points that last to the front. Those of their source's `latest` reading all do."""
-    count = 0
-    for index in range(len(points)):
-        x, y = points[index, X] - sweep.fan.x, points[index, Y] - sweep.fan.y
-        judged = points[index, SEEN_AT] < latest and x * x + y * y >= sweep.blind_range**2
-        judged = judged and memory.fills(points, index, sweep.height)
-        missed = judged and _verdict(points, index, sweep) == _MISSED
-        if not (missed and released(points, index, sweep.stamp, hold_time)):
-            copy_row(points, index, points, count)
-            count += 1
-    return count
+    return rows[:count]

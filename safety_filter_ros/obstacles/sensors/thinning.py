@@ -7,9 +7,9 @@ import numpy as np
 
 from safety_filter_ros.models.footprint import Outline, covers
 from safety_filter_ros.models.robot import compose
-from safety_filter_ros.obstacles import memory
 from safety_filter_ros.obstacles.columns import X, Y
-from safety_filter_ros.obstacles.memory import BANDS, GROUND, HIGH, LOW
+from safety_filter_ros.obstacles.evidence import points as pt
+from safety_filter_ros.obstacles.evidence.points import BANDS, GROUND, HIGH, LOW
 from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.obstacles.sensors.depth_image import (
     DepthImage,
@@ -23,11 +23,11 @@ from safety_filter_ros.support.jit import compiled, inlined
 CELL = 0.014  # the disc around a cell errs by at most its diagonal: under 2 cm
 SCATTER, SCATTER_STEPS = 0.045, 4  # m of range, each way
 _POSITIVE = 2.0**36 + 0.5  # added to a count of cells, so that cutting it off rounds it
-SPECK_POINTS, SPECK_ROOM = 2, 0.15  # at most so many points with none other within so many m
+SUPPORT, ROOM = 4, 0.1  # points that make a surface, and about the m within which they must lie
 
 
 class Shot(NamedTuple):
-    """What one cloud can testify to."""
+    """What one cloud covers."""
 
     image: DepthImage
     ground: Ground
@@ -55,8 +55,8 @@ def thin(
     blind: np.ndarray,
     rows: np.ndarray,
     result: np.ndarray,
-) -> tuple[int, np.ndarray]:
-    """One point for each cell. Returns their count, and the rows of those that stand alone."""
+) -> int:
+    """Writes one point for each cell to `result`, and returns their count."""
     pose, ground, count = shot.pose, shot.ground, 0
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     plain = ground.lowest == ground.highest and not blind.any()
@@ -96,13 +96,18 @@ def thin(
             min(result[slot, LOW], z),
             max(result[slot, HIGH], z),
         )
-        bands[slot] |= memory.band_of(z)
+        bands[slot] |= pt.band_of(z)
         counts[slot] += 1
     for row in range(count):
-        result[row, BANDS] = bands[row]
+        result[row, BANDS], result[row, pt.CELL], result[row, pt.EXPIRES] = (
+            bands[row],
+            CELL,
+            math.inf,
+        )
+    _mark_lone(result[:count], counts, pose, radius)
     eye_x, eye_y, _ = compose(pose, (eye_x, eye_y, 0.0))
     _join_along_rays(result[:count], rows, eye_x, eye_y)
-    return count, _lone(result[:count], counts, pose, radius)
+    return count
 
 
 @inlined
@@ -121,24 +126,26 @@ def _join_along_rays(cells: np.ndarray, rows: np.ndarray, eye_x: float, eye_y: f
 
 
 @inlined
-def _lone(result: np.ndarray, counts: np.ndarray, pose: Pose, radius: float) -> np.ndarray:
-    count, side = len(result), 2 * int(radius / SPECK_ROOM) + 6
-    crowding = np.zeros((side, side), np.int32)
-    spots = np.empty((count, 2), np.int64)
+def _mark_lone(result: np.ndarray, counts: np.ndarray, pose: Pose, radius: float) -> None:
+    """`crowded[x, y, n]` has a bit for each height band near which a square has over n points."""
+    count, side = len(result), 2 * int(radius / ROOM) + 6
+    crowded, spots = np.zeros((side, side, SUPPORT), np.int64), np.empty((count, 2), np.int64)
     for row in range(count):
-        spots[row, X] = int((result[row, X] - pose[0]) / SPECK_ROOM + side / 2)
-        spots[row, Y] = int((result[row, Y] - pose[1]) / SPECK_ROOM + side / 2)
-        crowding[spots[row, X], spots[row, Y]] += counts[row]
-    lone, found = np.empty(count, np.int64), 0
+        x = spots[row, X] = int((result[row, X] - pose[0]) / ROOM + side / 2)
+        y = spots[row, Y] = int((result[row, Y] - pose[1]) / ROOM + side / 2)
+        bands = int(result[row, BANDS])
+        bands |= bands << 1 | bands >> 1
+        for over in range(SUPPORT - 1, -1, -1):
+            crowded[x, y, over] |= bands & (
+                crowded[x, y, over - counts[row]] if over >= counts[row] else -1
+            )
     for row in range(count):
-        around = 0
-        for neighbour in range(9):
-            around += crowding[
-                spots[row, X] + neighbour // 3 - 1, spots[row, Y] + neighbour % 3 - 1
-            ]
-        lone[found] = row
-        found += around <= SPECK_POINTS
-    return lone[:found]
+        around, bands = 0 if counts[row] < SUPPORT else SUPPORT, int(result[row, BANDS])
+        for near in range(9):
+            x, y = spots[row, X] + near // 3 - 1, spots[row, Y] + near % 3 - 1
+            for over in range(SUPPORT if around < SUPPORT else 0):
+                around += crowded[x, y, over] & bands != 0
+        result[row, pt.KIND] = pt.LONE if around < SUPPORT else pt.SURFACE
 
 
 @inlined

@@ -9,12 +9,12 @@ import numpy as np
 @dataclass(frozen=True)
 class Traits:
     hold_time: float
-    drift: float
     heights: tuple[float, float]
     max_slope: float
     blind_range: float
     blind_sectors: tuple[float, ...]  # from, to, from, to, ... counter-clockwise
     nan_is_open: bool
+    detect_drops: bool
 
     def is_blind(self, angles: np.ndarray) -> np.ndarray:
         blind = np.zeros(len(angles), np.bool_)

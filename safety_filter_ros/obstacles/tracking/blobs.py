@@ -23,8 +23,8 @@ _WALL = 3.0  # m; an unbroken surface this long is part of the building
 @compiled
 def find_blobs(
     rays: np.ndarray, hits: np.ndarray, labels: np.ndarray, edges: np.ndarray
-) -> np.ndarray:
-    """One row for each blob, placed relative to the sensor.
+) -> tuple[np.ndarray, bool]:
+    """One row for each blob, placed relative to the sensor, and whether a wall seems to move.
 
     `edges` are the first and last beams that have ever echoed, and this scan widens them.
     """
@@ -45,11 +45,15 @@ def find_blobs(
 
     blobs = np.zeros((_MAX_BLOBS, 8))
     found = first = 0
+    shifted = 0.0  # m of wall
     while first < count:
         end = first + 1
         while end < count and _continues(rays, beams[end - 1], beams[end]):
             end += 1
         if _distance(rays, beams[first], beams[end - 1]) > _WALL:
+            for index in range(first + 1, end):
+                if labels[beams[index]] == labels[beams[index - 1]] == APPEARED:
+                    shifted += _distance(rays, beams[index - 1], beams[index])
             first = end
         while first < end:
             cut = end
@@ -59,7 +63,7 @@ def find_blobs(
                 _describe(rays, labels, beams[first:cut], field, blobs[found])
                 found += not _join(blobs, found)
             first = cut
-    return blobs[:found]
+    return blobs[:found], shifted > _WALL / 2
 
 
 @inlined

@@ -1,12 +1,14 @@
 """Finds what moves in successive scans, and how fast."""
 
 import math
+from collections import deque
 
 import numpy as np
 
-from safety_filter_ros.obstacles.tracking.blobs import find_blobs
+from safety_filter_ros.obstacles.tracking.blobs import APPEARED_RETURNS, find_blobs
 from safety_filter_ros.obstacles.tracking.people import everyone, predicted, sort_out
 from safety_filter_ros.obstacles.tracking.sightlines import DOUBT, STAMP, TRAVEL, TURN, Sightlines
+from safety_filter_ros.obstacles.tracking.slip import has_slipped
 from safety_filter_ros.obstacles.tracking.tracks import COAST, COLUMNS, LINGER, follow
 from safety_filter_ros.support.jit import compiled
 
@@ -28,6 +30,7 @@ class Tracker:
         self._rays, self._edges = np.empty((0, 2)), np.array([np.iinfo(np.int64).max, -1])
         self.people = np.empty((0, 3))  # x, y and radius of all that may be one
         self.strangers = np.empty((0, 3))  # the same, of torsos whose velocity is not yet known
+        self._earlier: deque[tuple[np.ndarray, ...]] = deque()  # views, rays and hits
         self._last_walker, self._began = -math.inf, math.inf
 
     def update(
@@ -58,7 +61,15 @@ class Tracker:
         elapsed = max(float(stamp - last[STAMP]), 1e-3)
         view[TRAVEL], view[TURN] = last[TRAVEL] + travel, last[TURN] + turn
         view[DOUBT] = max(MISTIMING * turn / elapsed, last[DOUBT] * math.exp(-elapsed / SETTLING))
-        blobs = find_blobs(rays, hits, self._sightlines.judge(view, rays, hits), self._edges)
+        labels = self._sightlines.judge(view, rays, hits)
+        blobs, wall_moved = find_blobs(rays, hits, labels, self._edges)
+        earlier = self._earlier
+        earlier.append((view, rays, hits))
+        while len(earlier) > 2 and stamp - earlier[1][0][STAMP] >= SETTLING - 1e-6:
+            earlier.popleft()
+        then, shift = earlier[0][1:], tuple(view[1:3] - earlier[0][0][1:3])
+        if wall_moved or has_slipped(*then, rays, hits, shift):  # wheels spun, or the nose dipped
+            self._sightlines, blobs[:, APPEARED_RETURNS] = Sightlines(), 0.0
         self._tracks = follow(self._tracks, blobs, view, elapsed, travel, turn, self._max_speed)
         self._view, self._rays = view, rays
         self._note_people(stamp, (view[1], view[2]), blobs)

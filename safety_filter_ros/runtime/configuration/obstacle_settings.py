@@ -50,6 +50,9 @@ class ObstacleSettings:
         0,
         0.5,
     )
+    detect_drops: bool = setting(
+        True, "Stop where a cloud, or a range sensor that looks down, sees the floor end."
+    )
     memory_time: float = setting(
         30.0, "A point out of view ends at this age, once it is 1 m from the robot, s.", 1, 1e6
     )

@@ -44,6 +44,7 @@ class Estimator:
         self.monitor.forget()
         self._surprised = [False, False, False]  # by the latest reading of each axis
         self.odometer = 0.0  # how far the body's rim has moved
+        self.jump: Triple | None = None  # at its last jump, the old odometry frame in the new
 
     @property
     def latest(self) -> Fix | None:
@@ -66,13 +67,16 @@ class Estimator:
             del self._sent_times[:old], self._sent[:old]
 
     def measured(self, time: float, pose: Triple, twist: Triple) -> bool:
-        """Take in odometry. False if it jumped, which makes all earlier poses meaningless."""
+        """Take in odometry. False if it jumped; then `jump` leads from old poses to new ones."""
         last, motion = self.latest, self.robot.motion_of(twist)
         if not self.robot.moves_sideways:
             motion = (motion[0], 0.0, motion[2])
         if last is not None and time < last.time:
             return True
         continuous = last is None or not self._jumped(last, time, pose, motion)
+        if last is not None and not continuous:
+            x, y, yaw = self._drive(last, time).pose
+            self.jump = compose(compose(pose, (0.0, 0.0, -yaw)), (-x, -y, 0.0))
         if last is None or not continuous:
             self._fixes = []
             self.monitor.forget()

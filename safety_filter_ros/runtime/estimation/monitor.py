@@ -1,4 +1,8 @@
-"""Compares the base with its family. If it falls outside, the family widens to hold it."""
+"""Compares the base with its family. If it falls outside, the family widens to hold it.
+
+Nothing is learned while someone else drives, and a widened figure is dropped once the base has
+done better than that figure allows.
+"""
 
 import math
 from collections import deque
@@ -58,6 +62,7 @@ class FamilyMonitor:
         self._readings: deque[tuple[float, Triple]] = deque()
         self._judged = -math.inf
         self._earlier, self._outside = dict(self._found), math.inf  # since when
+        self._driven = False  # by someone else
 
     @property
     def warnings(self) -> list[str]:
@@ -82,10 +87,24 @@ class FamilyMonitor:
         if time - self._outside > WINDOW / 2:
             self._earlier, self._outside = dict(self._found), math.inf
         known = self.configured._replace(**self._earlier)
-        if (record.excess(known)[-IN_A_ROW:] > 1).all():
+        excess = record.excess(known)
+        if self._driven or (excess.max() > 1 and record.outruns_commands()):
+            # What this manoeuvre seemed to show goes too. It ends when the base obeys again.
+            self._driven, self._found = bool(excess.max() > 1), dict(self._earlier)
+        elif (excess[-IN_A_ROW:] > 1).all():
             self._found = self._earlier | record.best_fit(known)
-            self.family = self.configured._replace(**self._found)
             self._outside = min(self._outside, time)
+        elif self._found and self._outside == math.inf:
+            self._narrow(record)
+        self.family = self.configured._replace(**self._found)
+
+    def _narrow(self, record: "_Record") -> None:
+        """Drops each figure that the readings speak against."""
+        for name in list(self._found):
+            told = self.family._replace(**{name: getattr(self.configured, name)})
+            if record.tells_apart(self.family, told):
+                del self._found[name]
+        self._earlier = dict(self._found)
 
 
 class _Record(NamedTuple):
@@ -96,6 +115,22 @@ class _Record(NamedTuple):
     def excess(self, family: Family) -> np.ndarray:
         """How far each reading lies outside the family, in units of its noise."""
         return self._beyond(family).max(axis=1)
+
+    def outruns_commands(self) -> bool:
+        """Whether the base gathered speed that no command asked for. No late or weak base can."""
+        asked = np.vstack([np.nan_to_num(self.timeline[:, 1:]), self.motions[0]])[:, :TURN]
+        latest = self.motions[-IN_A_ROW + 1 :, :TURN]
+        noise = 2 * (NOISE + NOISE_SHARE * np.abs(self.motions).max(axis=0))[:TURN]
+        beyond = np.maximum(
+            latest - asked.max(axis=0).clip(0), asked.min(axis=0).clip(None, 0) - latest
+        )
+        return bool((beyond > noise).all(axis=0).any())
+
+    def tells_apart(self, wide: Family, narrow: Family) -> bool:
+        """Whether the readings fit `narrow` in a manoeuvre where `wide` would allow much more."""
+        if self.excess(narrow).max() > 0.5:
+            return False
+        return bool(np.max(self._beyond(narrow, *self._bounds(wide))) > 2)
 
     def best_fit(self, family: Family) -> dict[str, float]:
         """The one figure that, widened until it holds the readings, follows them most closely."""
@@ -109,7 +144,7 @@ class _Record(NamedTuple):
                     break
         return best
 
-    def _beyond(self, family: Family) -> np.ndarray:
+    def _bounds(self, family: Family) -> tuple[np.ndarray, np.ndarray]:
         first, motions = tuple(self.motions[0].tolist()), self.motions
         low, high = (
             bounds_at(family, side, first, self.timeline, self.times) for side in (-1.0, 1.0)
@@ -120,9 +155,15 @@ class _Record(NamedTuple):
             # Being slower than told does no harm, but turning less does.
             gain = family.min_turn_gain if rolling else 0.0
             bound *= np.where(outward, (1.0, 1.0, family.max_turn_gain), (0.0, 0.0, gain))
-        beyond = np.maximum(motions - high, low - motions) / (
-            NOISE + NOISE_SHARE * np.abs(motions).max(axis=0)
-        )
+        return low, high
+
+    def _beyond(self, family: Family, *span: np.ndarray) -> np.ndarray:
+        """How far the readings, or else a `span` of lowest and highest motions, lie outside."""
+        (low, high), motions = self._bounds(family), self.motions
+        lowest, highest = span or (motions, motions)
+        noise = NOISE + NOISE_SHARE * np.abs(motions).max(axis=0)
+        beyond = np.maximum(highest - high, low - lowest) / noise
+        rolling = np.abs(motions[:, FORWARD]).min() > ROLLING
         # A slow car's omega / v says little, and busy motors excuse any turn.
         if not rolling if family.max_curvature else np.ptp(motions[:, FORWARD]) > ROLLING:
             beyond[:, TURN] = 0.0

@@ -9,7 +9,9 @@ import numpy as np
 from safety_filter_ros.models.footprint import Footprint, distance_from
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import RADIUS, XY, X, Y
-from safety_filter_ros.obstacles.memory import GUESSED, ORIGIN, SEEN_AT, Memory
+from safety_filter_ros.obstacles.evidence import points as pt
+from safety_filter_ros.obstacles.evidence.map import EvidenceMap
+from safety_filter_ros.obstacles.evidence.rule import DOUBTFUL, OCCUPIED
 from safety_filter_ros.obstacles.readings import Pose, Twist
 from safety_filter_ros.runtime.sensing.course import first_met
 from safety_filter_ros.runtime.settings import Settings
@@ -20,14 +22,14 @@ WIDENINGS = (0.0, 0.1, 0.4)  # m
 SLOWEST = 0.1  # m/s at which a course is followed
 FORESIGHT = 1.0  # s beyond a stop, as gentle braking starts early
 PREFER_FRESH = 0.05  # m of course by which a return may lie behind a memory and still be named
-_NO_TIMES = np.empty(0)
+_KINDS = {pt.TOO_NEAR: "too near", pt.DROP: "drop", pt.PANE: "pane"}
 
 
 @dataclass(frozen=True)
 class Cause:
-    kind: (
-        str  # return, too near, remembered point, track, unseen space, map cell, polygon or circle
-    )
+    # return, too near, remembered point, doubtful point, drop, pane, track, unseen space,
+    # map cell, polygon or circle
+    kind: str
     source: str  # the topic; empty for unseen space
     place: tuple[float, float]  # in the odometry frame
     distance: float  # m from the footprint
@@ -80,33 +82,20 @@ def blocker(
     return None
 
 
-class _Entry(NamedTuple):
-    kind: str
-    source: str
-    discs: np.ndarray
-    points: np.ndarray | None = None  # of a memory, row for row
-    stamp: float = 0.0  # of its latest reading
+class Origins:
+    """Where a tick's obstacles came from. It goes by place, as zones may drop some of them."""
 
+    def __init__(self, evidence: EvidenceMap, topics: tuple[str, ...]) -> None:
+        self._evidence, self._topics = evidence, topics
+        self._others: dict[str, list[tuple[str, str, np.ndarray]]] = {}
 
-class Ledger:
-    """A tick's obstacles, and where each came from."""
+    def add(self, group: str, kind: str, source: str, rows: np.ndarray) -> None:
+        """`rows` belong to the field `group` of the obstacles, and are not the map's."""
+        self._others.setdefault(group, []).append((kind, source, rows))
 
-    def __init__(self) -> None:
-        self._entries: dict[str, list[_Entry]] = {"discs": [], "moving": [], "people": []}
-
-    def add_fixed(self, kind: str, source: str, discs: np.ndarray) -> None:
-        self._entries["discs"].append(_Entry(kind, source, discs))
-
-    def add_memory(self, source: str, memory: Memory, odometer: float) -> None:
-        entry = _Entry("return", source, memory.discs(odometer), memory.points, memory.stamp)
-        self._entries["discs"].append(entry)
-
-    def add_tracks(self, group: str, source: str, rows: np.ndarray) -> None:
-        self._entries[group].append(_Entry("track", source, rows))
-
-    def obstacles(self) -> Obstacles:
-        groups = {name: [entry.discs for entry in group] for name, group in self._entries.items()}
-        return Obstacles(**{name: np.concatenate(group) for name, group in groups.items() if group})
+    def rows(self, group: str, first: np.ndarray) -> np.ndarray:
+        others = [rows for _, _, rows in self._others.get(group, ()) if len(rows)]
+        return np.concatenate([first, *others]) if others else first
 
     def cause(
         self, found: Blocker, obstacles: Obstacles, body: Footprint, pose: Pose, now: float
@@ -116,38 +105,34 @@ class Ledger:
         size = 0.0 if found.group == "unseen" else float(disc[RADIUS])
         distance = max(float(distance_from(body.shape, pose, x, y)) - size, 0.0)
         bearing = math.remainder(math.atan2(y - pose[1], x - pose[0]) - pose[2], math.tau)
-        kind, source, age = self._origin(found.group, (x, y), now)
+        kind, source, age = self._origin(found.group, x, y, now)
         return Cause(kind, source, (x, y), distance, bearing, age)
 
-    def _origin(self, group: str, place: tuple[float, float], now: float) -> tuple[str, str, float]:
-        """By place and not by row, so that others may drop or add discs after `obstacles`."""
-        found = ("unseen space" if group == "unseen" else "circle"), "", 0.0
-        for kind, source, discs, points, stamp in self._entries.get(group, ()):
-            seen_at = _NO_TIMES if points is None else points[:, SEEN_AT].copy()
-            row, square, latest = nearest_disc(np.ascontiguousarray(discs), seen_at, *place)
-            if row < 0:
-                continue
-            if points is None:
-                found = (kind, source, 0.0) if square == 0 else found
-            elif points[row, ORIGIN] == GUESSED:
-                return "too near", source, 0.0
-            elif latest == stamp:
-                return "return", source, 0.0
-            elif square == 0:
-                found = "remembered point", source, now - float(points[row, SEEN_AT])
-        return found
+    def _origin(self, group: str, x: float, y: float, now: float) -> tuple[str, str, float]:
+        for kind, source, rows in self._others.get(group, ()):
+            if ((rows[:, X] == x) & (rows[:, Y] == y)).any():
+                return kind, source, 0.0
+        doubt, points = group == "unseen", self._evidence.points
+        near, evidence = (0.0, (DOUBTFUL, OCCUPIED)) if doubt else (PREFER_FRESH, (OCCUPIED, 1e9))
+        row = newest_near(points, x, y, near, evidence)
+        if row < 0:
+            return "unseen space" if doubt else "circle", "", 0.0
+        kind, source, seen_at = points[row, [pt.KIND, pt.SOURCE, pt.SEEN_AT]].tolist()
+        topic = self._topics[int(source)]
+        if doubt or kind in _KINDS:
+            return "doubtful point" if doubt else _KINDS[kind], topic, 0.0
+        if seen_at == self._evidence.latest[int(source)]:
+            return "return", topic, 0.0
+        return "remembered point", topic, now - seen_at
 
 
 @compiled
-def nearest_disc(
-    discs: np.ndarray, seen_at: np.ndarray, x: float, y: float
-) -> tuple[int, float, float]:
-    """Of the discs at (x, y): the nearest or -1, its squared distance, and the latest sighting."""
-    nearest, least, latest = -1, math.inf, -math.inf
-    for row in range(len(discs)):
-        square = (discs[row, X] - x) ** 2 + (discs[row, Y] - y) ** 2
-        if square <= PREFER_FRESH**2:
-            latest = max(latest, seen_at[row]) if len(seen_at) else latest
-            if square < least:
-                nearest, least = row, square
-    return nearest, least, latest
+def newest_near(
+    points: np.ndarray, x: float, y: float, near: float, evidence: tuple[float, float]
+) -> int:
+    """The last row within `near` of (x, y) whose evidence lies between two bounds, or -1."""
+    for row in range(len(points) - 1, -1, -1):
+        square = (points[row, X] - x) ** 2 + (points[row, Y] - y) ** 2
+        if square <= near * near and evidence[0] <= points[row, pt.EVIDENCE] < evidence[1]:
+            return row
+    return -1

@@ -8,16 +8,18 @@ import numpy as np
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles import readings
-from safety_filter_ros.obstacles.memory import Placement
+from safety_filter_ros.obstacles.evidence.health import Blackout, Repeats
+from safety_filter_ros.obstacles.evidence.map import EvidenceMap
+from safety_filter_ros.obstacles.evidence.points import Placement
+from safety_filter_ros.obstacles.evidence.reliability import Reliability
 from safety_filter_ros.obstacles.readings import Cloud, Range, Scan
-from safety_filter_ros.obstacles.sensors.beams import ECHO
-from safety_filter_ros.obstacles.sensors.clouds import CloudMemory
-from safety_filter_ros.obstacles.sensors.ranges import RangeMemory, range_as_scan
-from safety_filter_ros.obstacles.sensors.scans import ScanMemory, is_level, scan_as_cloud
+from safety_filter_ros.obstacles.sensors.clouds import CloudSensor
+from safety_filter_ros.obstacles.sensors.drops import CliffSensor, looks_down
+from safety_filter_ros.obstacles.sensors.ranges import RangeSensor, range_as_scan
+from safety_filter_ros.obstacles.sensors.scans import ScanSensor, is_level, scan_as_cloud
 from safety_filter_ros.obstacles.sensors.traits import Traits
 from safety_filter_ros.obstacles.tracking.tracker import Tracker
-from safety_filter_ros.obstacles.view import BRIDGED_GAP, View
-from safety_filter_ros.runtime.configuration.obstacle_settings import SourceSettings, source_named
+from safety_filter_ros.obstacles.view import View
 from safety_filter_ros.runtime.estimation.stamps import Arrivals, first_beam_time, trusted_stamp
 from safety_filter_ros.runtime.settings import Settings
 
@@ -29,21 +31,28 @@ _NO_TRACKS = np.empty((0, 5))
 
 
 class Source:
-    def __init__(self, topic: str, settings: Settings) -> None:
-        self.topic, self._memory_time = topic, settings.obstacles.memory_time
-        self._own = own = _own_settings(settings, topic)
+    def __init__(self, topic: str, number: int, settings: Settings) -> None:
+        """`number` stands for it in the map. Scans and clouds are numbered before ranges."""
+        self.topic, self.number = topic, number
+        self._own = own = settings.source(topic)
         usual = settings.obstacles
         self._traits = Traits(
             usual.hold_time,
-            usual.odom_drift,
             own.heights(usual),
             usual.max_slope,
             own.blind_range or 0.0,
             own.blind_sectors or (),
             usual.nan_is_open if own.nan_is_open is None else own.nan_is_open,
+            usual.detect_drops,
         )
-        self.scans = (RangeMemory if topic in settings.range_topics else ScanMemory)(self._traits)
-        self.clouds: CloudMemory | None = None
+        self._is_range = topic in settings.range_topics
+        sharp = len(settings.scans) + len(settings.cloud_topics)
+        self._scans = (
+            RangeSensor(self._traits, sharp) if self._is_range else ScanSensor(self._traits)
+        )
+        self._cliffs = CliffSensor(self._traits)
+        self.clouds: CloudSensor | None = None
+        self._reliability, self._blackout, self._repeats = Reliability(), Blackout(), Repeats()
         self.tracker = Tracker() if settings.tracking and topic in settings.scans else None
         self.waiting: deque[Scan | Cloud] = deque(maxlen=WAITING_READINGS)
         self.shift = 0.0  # by which its clock is known to be behind
@@ -53,26 +62,23 @@ class Source:
         self._placed: float | None = None  # the end of the latest reading that was placed
 
     @property
-    def memories(self) -> list[ScanMemory | CloudMemory]:
-        return [self.scans, self.clouds] if self.clouds else [self.scans]
-
-    @property
-    def specks(self) -> np.ndarray:
-        return (self.clouds or self.scans).specks.places
+    def doubt(self) -> str:
+        """Why its readings are not believed for now, so that the robot may only creep."""
+        return self._blackout.doubt or self._repeats.doubt
 
     @property
     def warnings(self) -> list[str]:
         clock = self._arrivals.warning(LATE)
         found = [f"{clock}, or set sources.{self.topic}.stamp_offset"] if clock else []
-        if (share := self.scans.credit.nan_share) and not self._traits.nan_is_open:
+        if (share := self._scans.nan_share) and not self._traits.nan_is_open:
             found.append(
                 f"{self.topic}: {share:.0%} of its beams are NaN, which shows no free space: "
                 f"{NAN_IS_OPEN}; if they are masked, sources.{self.topic}.blind_sectors"
             )
-        if (angle := self.scans.credit.failed_angle) > BRIDGED_GAP:
+        if (angle := self._reliability.lost_angle) and not self._is_range:
             found.append(
                 f"{self.topic}: {math.degrees(angle):.0f} deg of it lost every echo at once, and "
-                "shows no free space until it echoes again: check its window"
+                "shows no free space for now: unless something has left there, check its window"
             )
         return found
 
@@ -81,14 +87,21 @@ class Source:
 
     def timeout(self, settings: Settings) -> tuple[float, str]:
         """And the name of the parameter that sets it."""
-        if own := _own_settings(settings, self.topic).timeout:
+        if own := settings.source(self.topic).timeout:
             return own, f"sources.{self.topic}.timeout"
         return settings.sensor_timeout, "sensor_timeout"
 
     def problem(self, settings: Settings, now: float) -> str | None:
         stale = self._arrivals.staleness(self._placed, now, *self.timeout(settings))
         cause = self.rejected or (self.unplaced if stale else None)
+        cause = cause or (None if stale else self._blackout.fault or self._repeats.fault)
         return f"{self.topic}: {cause}" if cause else stale
+
+    def follow_jump(self) -> None:
+        """Drops what it holds in the old odometry frame. What it has earned stays."""
+        self._blackout, self._repeats = Blackout(), Repeats()
+        if self.tracker:
+            self.tracker.clear()
 
     def receive(self, reading: Scan | Cloud | Range, now: float, odometry_shift: float) -> None:
         """Queue a reading under its true time. Raises InputError if it cannot be used."""
@@ -110,44 +123,35 @@ class Source:
         self.rejected = None
 
     def place(
-        self,
-        reading: Scan | Cloud,
-        where: Placement,
-        base_height: float | None,
-        others: list["Source"],
-    ) -> View:
-        """Remember what a reading shows, and have `others` forget what it sees through."""
-        witness: ScanMemory | CloudMemory
-        tracks, duration = self.tracks(reading.stamp), 0.0
-        if isinstance(reading, Scan) and is_level(where.mount):
-            if base_height is None:
-                floors = (other.clouds.floor for other in others if other.clouds)
-                base_height = max((floor.base_height for floor in floors), default=0.0)
-            witness, duration = self.scans, max(reading.duration, 0.0)
-            people = self.tracker.everyone(tracks) if self.tracker else tracks
-            view, kinds, ends, _ = witness.add(reading, where, base_height, people)
-            if self.tracker:
-                self.tracker.update(reading.stamp, (view.x, view.y), ends, kinds == ECHO)
+        self, reading: Scan | Cloud, where: Placement, evidence: EvidenceMap, tracks: np.ndarray
+    ) -> View | None:
+        """Updates the map, and returns the free space. None if the reading was not believed."""
+        sensor: ScanSensor | CloudSensor | CliffSensor
+        if isinstance(reading, Scan) and self._is_range and looks_down(where.mount):
+            sensor, (rays, ranges) = self._cliffs, self._cliffs.read(reading, where)
+        elif isinstance(reading, Scan) and is_level(where.mount):
+            sensor, (rays, ranges) = self._scans, self._scans.read(reading, where)
         else:
-            witness = self.clouds = self.clouds or CloudMemory(self._traits)
             cloud = scan_as_cloud(reading, self._traits) if isinstance(reading, Scan) else reading
-            view = witness.add(cloud, where, base_height, tracks)
-        if others:
-            tracks = np.concatenate([tracks, *(other.tracks(reading.stamp) for other in others)])
-        witness.expire(where, tracks, self._memory_time)
-        foreign = [memory for other in others for memory in other.memories]
-        for memory in foreign:
-            witness.clear_from(memory)
-        if isinstance(witness, RangeMemory):
-            witness.explain_by(
-                [memory for memory in foreign if not isinstance(memory, RangeMemory)]
-            )
+            sensor = self.clouds = self.clouds or CloudSensor(self._traits)
+            rays, ranges = sensor.read(cloud, where)
+        duration = max(reading.duration, 0.0) if isinstance(reading, Scan) else 0.0
         self._placed, self.unplaced = reading.stamp + duration, None
-        return view
 
-
-def _own_settings(settings: Settings, topic: str) -> SourceSettings:
-    return source_named(settings.named.get("sources", {}), topic)
+        if not self._is_range:  # one range makes no scene, and may well repeat
+            self._blackout.check(rays, lambda: evidence.scenery(self.number), evidence.settled_at)
+            standing = sensor.standing(rays) if isinstance(sensor, CloudSensor) else (rays, ranges)
+            self._repeats.check(*standing, where.odometer)
+            if self._blackout.fault or self._repeats.ignored:
+                return None
+        seen = sensor.observe(rays, where, evidence.points, self.number)
+        trust, repeated = self._reliability, self._repeats.repeated
+        evidence.update(self.number, rays, seen, trust, where, tracks, repeated)
+        if self.tracker and sensor is self._scans:
+            self.tracker.update(rays.stamp, (rays.fan.x, rays.fan.y), rays.ends, rays.echoes)
+        if self._is_range:
+            return rays.fan
+        return rays.fan._replace(free=np.where(trust.muted, 0.0, rays.fan.free))
 
 
 def _check(reading: Scan | Cloud, nan_is_open: bool) -> None:

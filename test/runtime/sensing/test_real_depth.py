@@ -5,7 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import BRAKE, HUSKY, JACKAL, STOP, TB4, add_depth, add_ranger, change_world, real, room
+from scenes import (
+    BRAKE,
+    HUSKY,
+    JACKAL,
+    STOP,
+    TB4,
+    add_depth,
+    add_ranger,
+    block,
+    change_world,
+    mount_lidar,
+    real,
+    room,
+)
 from supervised import states, wall_at
 
 from safety_filter_ros.obstacles.readings import Transform
@@ -17,16 +30,6 @@ CLOUD = {**BRAKE, "cloud_topics": ["cloud"], "obstacles.watch_unseen": False}
 SONAR = {"scan_topics": ["scan"], "range_topics": ["sonar"]}
 CAMERA = DepthSensor((0.2, 0.0, 0.3), rays=(90, 60))
 SENSORS = {"camera": CAMERA, "lidar": replace(DepthSensor.lidar((0.0, 0.0, 0.4)), rays=(360, 16))}
-
-
-def block(x, y, width, height, depth=0.3, bottom=0.0):
-    return [[x, y - width / 2, bottom], [x + depth, y + width / 2, bottom + height]]
-
-
-def mount_lidar(loop, height):
-    loop.supervisor.transform(
-        Transform(0, "base_link", "laser", (0, 0, height), (0, 0, 0, 1)), True
-    )
 
 
 @pytest.mark.parametrize("sensor", SENSORS)

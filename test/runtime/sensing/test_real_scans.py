@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import BRAKE, BURGER, JACKAL, LIDAR, STOP, TB4, change_world, real, room
+from scenes import BRAKE, BURGER, JACKAL, LIDAR, STOP, TB4, change_world, edited, real, room
 from supervised import AHEAD, BACK, states, wall_at
 
 from safety_filter_ros import InputError
@@ -15,11 +15,6 @@ from safety_filter_ros.sim import Crowd, Lidar, World
 SLOW, NAN_IS_OPEN = (0.3, 0.0, 0.0), {"obstacles.nan_is_open": True}
 DEPTH_SCAN = Lidar(320, 1.0, range_min=0.3, range_max=4.0, noise=0.005)
 REAR = (0.75 * math.pi, -0.75 * math.pi)
-
-
-def edited(loop, change):
-    read = loop.sensors["scan"]
-    loop.sensors["scan"] = lambda: (scan := read()) and replace(scan, ranges=change(scan.ranges))
 
 
 @pytest.mark.parametrize("nothing", [math.inf, 0.0, 12.0])
