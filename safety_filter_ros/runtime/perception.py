@@ -77,6 +77,8 @@ class Perception:
         self.evidence.move(change)
         for source in self._sources.values():
             source.follow_jump()
+        for topic in self._polygons:  # each is sent again within its time-out
+            self._forget(topic)
         if self.seen is not None:
             self.seen.move(change)
 
@@ -243,9 +245,9 @@ class Perception:
         estimator, settings = self._locator.estimator, self._settings
         duration = reading.duration if isinstance(reading, Scan) else 0.0
         last = estimator.at(reading.stamp + duration) if duration else None
-        poses = pose, last.pose if last else pose
-        keeping = self._body, self._range, estimator.odometer, settings.margin
-        where = Placement(mount, *poses, self._base_height(source), *keeping)
+        height = self._base_height(source)
+        keeping = height, self._body, self._range, estimator.odometer, settings.margin
+        where = Placement(mount, pose, last.pose if last else pose, *keeping)
         if isinstance(reading, Cloud):
             reading = at_given_heights(reading, mount, where.base_height or 0.0)
         tracks = [other.tracks(reading.stamp) for other in self._sources.values() if other.tracker]

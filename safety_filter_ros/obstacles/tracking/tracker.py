@@ -30,7 +30,8 @@ class Tracker:
         self._rays, self._edges = np.empty((0, 2)), np.array([np.iinfo(np.int64).max, -1])
         self.people = np.empty((0, 3))  # x, y and radius of all that may be one
         self.strangers = np.empty((0, 3))  # the same, of torsos whose velocity is not yet known
-        self._earlier: deque[tuple[np.ndarray, ...]] = deque()  # views, rays and hits
+        # The latest views, each with its rays and hits.
+        self._earlier: deque[tuple[np.ndarray, np.ndarray, np.ndarray]] = deque()
         self._last_walker, self._began = -math.inf, math.inf
 
     def update(
