@@ -120,6 +120,8 @@ def check_sources(
     sources: Mapping[str, SourceSettings], topics: Collection[str], usual: ObstacleSettings
 ) -> None:
     for name, source in sources.items():
+        if source == SourceSettings():  # the node declares such a switch for each of its topics
+            continue
         if name.lstrip("/") not in (topic.lstrip("/") for topic in topics):
             listed = ", ".join(topics) or "none"
             raise InputError(
