@@ -17,6 +17,7 @@ from std_srvs.srv import SetBool
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles.readings import Twist
+from safety_filter_ros.ros import standby
 from safety_filter_ros.ros.display.held import HeldWatch
 from safety_filter_ros.ros.display.status import Status
 from safety_filter_ros.ros.display.view import View
@@ -59,6 +60,7 @@ class FilterNode(LifecycleNode):
         self._wiring: Wiring | None = None
         self._warming: Warming | None = None
         self._paused = False
+        self._standby, self._resting = standby.Standby(), False
         self._held, self._wanted = HeldWatch(), STOP
         self._clock_watch = ClockWatch(process.seconds(self), time.monotonic())
 
@@ -125,7 +127,7 @@ class FilterNode(LifecycleNode):
         self._service_change_state.callback = guarded
 
     def _configure(self) -> None:
-        # Loading torch takes seconds. By now a signal ends us cleanly, and a typo has been refused.
+        # This import is slow. By now a signal ends the node cleanly, and a typo has been refused.
         from safety_filter_ros.runtime.supervisor import Supervisor
 
         if self._wiring is None:
@@ -142,7 +144,7 @@ class FilterNode(LifecycleNode):
     def _finish_warming(self) -> None:
         if self._wiring is not None and self._warming is not None and self._warming.done:
             self._supervisor.warm_up()
-            gc.freeze()  # a full collection would walk all of torch's objects in mid-tick
+            gc.freeze()  # a full collection would walk all of Numba's objects in mid-tick
             self._wiring.listen()
             self._warming = None
             self._state_topic.ready()
@@ -166,6 +168,7 @@ class FilterNode(LifecycleNode):
 
     def _on_command(self, twist: Twist) -> None:
         if self._running and not self._paused:
+            self._rest(False)
             now = process.seconds(self)
             now = now if self._pacer.is_prepared(now) else self._catch_up()
             self._supervisor.command(twist, now)
@@ -197,6 +200,7 @@ class FilterNode(LifecycleNode):
             os.sched_yield()  # its receiver may have been woken on this core, behind the rest
         self._pacer.ticked(now)
         report = self._supervisor.sample(self._supervisor.explain(report))
+        self._rest(self._standby.is_due(report, now))
         self._schedule(process.seconds(self))
         held = self._held.warning(report, self._wanted, now, self._settings)
         self._publish(report.state, report.reason, report.intervening, report, held)
@@ -204,6 +208,15 @@ class FilterNode(LifecycleNode):
         self._wiring.transforms.poll()
         self._zone_view.show(self._supervisor.shaper, report.zone)
         self._view.show(report, self._supervisor.footprint.outline())
+
+    def _rest(self, resting: bool) -> None:
+        assert self._wiring is not None
+        if resting or self._resting:
+            self._wiring.thin(standby.PERIOD if resting else 0.0)
+        if resting:
+            self._pacer.rest(standby.PERIOD)
+            self._supervisor.rest()
+        self._resting = resting
 
     def _schedule(self, now: float) -> None:
         self._timer.timer_period_ns = round(1e9 * max(self._pacer.alarm - now, 1e-4))

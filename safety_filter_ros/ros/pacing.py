@@ -64,6 +64,10 @@ class Pacer:
     def is_prepared(self, now: float) -> bool:
         return 0 <= now - self._prepared < FRESH * self.period
 
+    def rest(self, seconds: float) -> None:
+        """After a tick: the next may wait this long, unless a command comes."""
+        self.due = max(self.due, self._last_tick + seconds)
+
     def ticked(self, now: float) -> None:
         self._last_tick = now
         self.due = now + self.period * (PATIENCE if now == self._last_command else 1.0)

@@ -78,6 +78,9 @@ class Pilot:
         parts = self.shaper, self.locator, self.perception, self.estimator.monitor, self._spacing
         return [warning for part in parts for warning in part.warnings]
 
+    def rest(self) -> None:
+        self._spacing.rest()
+
     def ticked(self, now: float, driving: bool) -> None:
         """The stored backup goes on in time, also through ticks that never came."""
         self.filter.backup = self.filter.backup[self._spacing.tick(now, driving) :]

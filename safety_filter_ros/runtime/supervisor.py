@@ -164,6 +164,10 @@ class Supervisor:
         self._estimator.sent(twist, now)
         self._locator.clock.sent(twist, now)
 
+    def rest(self) -> None:
+        """Call it after an idle tick, if the next one is to come late on purpose."""
+        self._pilot.rest()
+
     def tick(self, now: float) -> Report:
         return self.sample(self.explain(self.answer(now)))
 

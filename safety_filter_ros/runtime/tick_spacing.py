@@ -17,6 +17,10 @@ class TickSpacing:
         self._longest, self._longest_at = 0.0, -math.inf
         self.late = period  # s by which the next tick may miss its time
 
+    def rest(self) -> None:
+        """The next tick is late on purpose, so its gap says nothing about the computer."""
+        self._last = math.inf
+
     def tick(self, now: float, driving: bool) -> int:
         """Notes a tick, and returns how many ticks were missed before it."""
         gap, self._last = now - self._last, now

@@ -159,3 +159,21 @@ def test_a_bad_parameter_file_is_refused_in_one_line(lab, text, cause):
     robot.until(lambda: robot.process.poll() is not None)
     [line] = robot.log.splitlines()
     assert robot.process.returncode == 2 and "mine.yaml" in line and cause in line
+
+
+def test_an_idle_node_ticks_seldom_and_wakes_with_the_newest_scan(lab):
+    robot = lab.robot()
+    robot.command, robot.clock = None, 100.0
+    robot.start(use_sim_time=True, sensor_timeout=5.0, **{"zones.near.radius": 1.0})
+    robot.until(lambda: "no message on cmd_vel" in robot.status["reason"])
+    robot.ticks(35)
+    began = robot.clock
+    robot.ticks(4)
+    assert robot.clock - began > 0.6 and "ticks come" not in robot.status["warnings"]
+
+    robot.timer.cancel()  # right after a tick, so the node skips this scan for now
+    robot.publisher(LaserScan, "scan").publish(robot.scan(0.8))
+    robot.spin(0.1)
+    robot.send(FORWARD)
+    robot.until(lambda: robot.outputs)
+    assert robot.outputs[0] == STOP

@@ -17,6 +17,7 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles import readings
 from safety_filter_ros.ros.graph.commands import serialize
 from safety_filter_ros.ros.graph.incoming import decode
+from safety_filter_ros.ros.startup.process import seconds
 
 # These take whatever type a topic has, so they say nothing about what the robot needs.
 _OBSERVERS = ("_ros2cli", "foxglove_bridge", "rosbag2_recorder", "rqt_gui")
@@ -86,6 +87,8 @@ class Inlet:
         self._wanted = _Request(kinds[0], reliable, latched)
         self._group = Unwatched() if polled else ReentrantCallbackGroup()
         self._subscriptions: dict[_Request, Subscription] = {}
+        self._spacing, self._used_at = 0.0, 0.0
+        self._skipped: bytes | None = None
 
     def refresh(self) -> None:
         peers = self._node.get_publishers_info_by_topic(self._name)
@@ -115,6 +118,12 @@ class Inlet:
                     break
                 self._take(taken[0])
 
+    def thin(self, spacing: float) -> None:
+        """Uses one message every `spacing` seconds. 0 ends that, and uses the last one skipped."""
+        self._spacing = spacing
+        if not spacing and self._skipped is not None:
+            self._take(self._skipped)
+
     def close(self) -> None:
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.popitem()[1])
@@ -135,6 +144,12 @@ class Inlet:
         )
 
     def _take(self, data: bytes) -> None:
+        if self._spacing:
+            if 0 <= (now := seconds(self._node)) - self._used_at < self._spacing:
+                self._skipped = data
+                return
+            self._used_at = now
+        self._skipped = None
         try:
             self._receive(decode(data, self._wanted.kind))
         except Exception as error:

@@ -39,6 +39,7 @@ class Wiring:
         self._frame, self._echo_time = settings.base_frame, 0.5 / settings.control_rate
         self._sent, self._sent_at, self._echoes = STOP, -math.inf, 0
         self._inlets: list[Inlet] = []
+        self._sensors: dict[str, Inlet] = {}
         self._listening = False
 
         model, self._wheelbase = settings.robot.model, settings.robot.wheelbase
@@ -68,7 +69,7 @@ class Wiring:
             self._sense(topic, polygon_type(), messages.to_outline, depth=100, reliable=True)
         if topic := settings.map_topic:
             self._inlets += map_inlets(node, topic, supervisor)
-        self._inlets += shape_inlets(node, settings, supervisor, self._before_shape)
+        self._inlets += shape_inlets(node, settings, supervisor, self._catch_up)
 
     def listen(self) -> None:
         """Subscribes. Until the Supervisor is warm, each reading would wait for the compiler."""
@@ -78,6 +79,15 @@ class Wiring:
     def send(self, twist: Twist) -> None:
         self._outlet.publish(twist, self._frame, self._wheelbase)
         self._sent, self._sent_at = twist, seconds(self._node)
+
+    def thin(self, period: float) -> None:
+        """Uses only one reading of each sensor in `period` seconds. With 0 it uses all again."""
+        if not period:
+            self._catch_up()
+        settings = self._supervisor.settings
+        for topic, inlet in self._sensors.items():
+            if topic not in settings.polygon_topics:  # there each message is another obstacle
+                inlet.thin(min(0.9 * period, 0.45 * settings.timeout(topic)))
 
     def stop(self) -> None:
         """Sends a stop, and waits briefly until the base has it."""
@@ -115,9 +125,9 @@ class Wiring:
             self.odometry.poll()
             self._supervisor.sense(topic, convert(message), seconds(self._node))
 
-        self._listen(topic, [kind], receive, **options)
+        self._sensors[topic] = self._listen(topic, [kind], receive, **options)
 
-    def _before_shape(self) -> None:
+    def _catch_up(self) -> None:
         self.odometry.poll()
         self.transforms.poll()
 
