@@ -34,7 +34,7 @@ setup(
         *shared("package.xml", "launch/*.launch.py", "config/**/*.*"),
     ],
     # rclpy is not listed: it comes from the robot's own ROS 2 install.
-    install_requires=["numba>=0.59", "numpy>=1.26", "PyYAML", "torch>=2.2", "tqdm"],
+    install_requires=["numba>=0.60", "numpy>=1.26", "PyYAML", "torch>=2.2", "tqdm"],
     extras_require={
         "demo": DEMO,
         "replay": REPLAY,
