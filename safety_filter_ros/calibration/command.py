@@ -1,4 +1,4 @@
-"""`safety-filter calibrate BAG`."""
+"""`safety-filter calibrate`: fits a bag, and writes a parameter file and a picture."""
 
 import argparse
 import textwrap

@@ -75,7 +75,7 @@ class Drive:
 
 
 def _stride(stamps: np.ndarray) -> int:
-    """Readings in a window that outlasts the jitter. Choosing by stamp would favour late ones."""
+    """Returns how many readings span the jitter. Choosing by stamp would favour late ones."""
     if len(stamps) <= _LEAST_WINDOWS:
         return 1
     low, usual, high = np.quantile(stamps[8:] - stamps[:-8], [0.25, 0.5, 0.75])

@@ -15,7 +15,7 @@ _QUICKEST_WHEELS = 0.03  # s; no motor and encoder answer a command sooner
 
 
 def steepest(values: np.ndarray, towards_zero: bool) -> float:
-    """The fastest lasting change of one of the model's velocities, a second."""
+    """Returns the highest lasting acceleration of one of the model's velocities."""
     steps = round(_SUSTAINED / STEP)
     growth = np.abs(values[steps:]) - np.abs(values[:-steps])
     return float(np.max(-growth if towards_zero else growth, initial=0.0)) / _SUSTAINED
@@ -48,7 +48,7 @@ def may_be_open_loop(fit: Fit) -> bool:
 
 
 def confirmed_share(fit: Fit, turning: bool, towards_zero: bool) -> float:
-    """How much of the model's steepest changes the odometry bears out, within its noise."""
+    """Returns the share of the model's highest accelerations that the odometry confirms."""
     measured, expected = _growth(fit, turning) * (-1 if towards_zero else 1)
     if expected.max() <= 0.0:
         return 0.0
@@ -58,7 +58,7 @@ def confirmed_share(fit: Fit, turning: bool, towards_zero: bool) -> float:
 
 
 def steepest_measured_rise(fit: Fit) -> float:
-    """m/s^2. The fit smooths what wheels do in their first moments; noise is taken off."""
+    """Returns the highest measured acceleration less noise, m/s^2. The fit smooths it."""
     rises, expected = _growth(fit, turning=False)
     hard = expected >= 0.7 * expected.max()
     noise = np.quantile(np.abs(rises - expected), 0.8)
@@ -66,7 +66,7 @@ def steepest_measured_rise(fit: Fit) -> float:
 
 
 def delay_errors(fit: Fit) -> np.ndarray:
-    """How much later than the fit each piece of the drive came, less what noise explains."""
+    """Returns by how much each piece of the drive lags the fit, beyond its noise."""
     replay, response, nudge = fit.replay, fit.response, 0.01
     early, late = (
         replay.predicted(response._replace(delay=response.delay + shift))
@@ -86,7 +86,7 @@ def delay_errors(fit: Fit) -> np.ndarray:
 
 
 def late_answers(fit: Fit, latest: float) -> dict[float, float]:
-    """When a piece of the drive began, and its delay, if that is clearly more than `latest`."""
+    """Returns the start and the delay of each piece that came clearly after `latest`."""
     replay, drive = fit.replay, fit.replay.drive
     pieces = (drive.times // _MANOEUVRE).astype(int)
     delays = np.r_[fit.response.delay, latest + np.arange(0.0, 0.5, 0.025)]

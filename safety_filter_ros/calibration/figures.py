@@ -1,4 +1,4 @@
-"""From timed commands and odometry to the filter's parameters, each on its cautious side."""
+"""Turns recorded commands and odometry into the filter's parameters, on the cautious side."""
 
 import math
 from dataclasses import dataclass, field

@@ -124,7 +124,7 @@ def _whitened(errors: np.ndarray, noises: Sequence[Noise]) -> np.ndarray:
 
 
 def _repetition(errors: np.ndarray) -> float:
-    """How many neighbouring windows count as one, because their errors go together."""
+    """Returns how many neighbouring windows count as one, as their errors are correlated."""
     errors = errors.clip(-3.0, 3.0)
     correlation = (errors[:, 1:] * errors[:, :-1]).sum() / max((errors**2).sum(), 1e-9)
     return float(np.clip((1 + correlation) / (1 - correlation), 1.0, 10.0))

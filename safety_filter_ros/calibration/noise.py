@@ -1,4 +1,4 @@
-"""How far odometry's velocities can be trusted, when its stamps jitter.
+"""Models the noise in odometry's velocities, which grows when its stamps jitter.
 
 A pose that is stamped late makes one window seem slow and the next fast, the more so the faster
 the base goes. Such errors cancel over a few windows, so they are weighed together.
@@ -16,7 +16,7 @@ _TAILS = 4.0  # of the Student distribution, so that a jump of the pose counts l
 
 
 class Noise:
-    """Of one velocity: `floor` in each window, and `jitter` (s) in each stamp."""
+    """The noise of one velocity: `floor` in each window, and `jitter` (s) in each stamp."""
 
     def __init__(self, drive: Drive, velocities: np.ndarray, floor: float, jitter: float) -> None:
         self.floor, self.jitter = floor, jitter

@@ -58,7 +58,7 @@ class Replay:
         return Motion(speeds, turn_rates, turns)
 
     def measured(self, values: np.ndarray, delay: float) -> np.ndarray:
-        """The means over the odometry's windows of values that act this late."""
+        """Delays the values, and returns their means over the odometry's windows."""
         drive = self.drive
         times = np.r_[-10.0, self.times, self.times[-1] + STEP] + delay
         sums = np.r_[-10.0 * values[0], 0.0, values.cumsum() * STEP]

@@ -1,4 +1,4 @@
-"""The `sources.*` settings that a recording shows, and whether its scans bear out its odometry."""
+"""Finds each sensor's timing in a recording, and checks the scans against the odometry."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +21,7 @@ __all__ = ["fit_timing", "points_of", "sensor_timings"]
 def sensor_timings(
     bag: Bag, recording: Recording, given: Mapping[str, Any], mount: Pose | None
 ) -> dict[str, float]:
-    """For the scans and clouds that `given` listens to."""
+    """Fits the timing of each scan and cloud topic that `given` lists."""
     settings, motion, notes = Settings.from_parameters(given), recording.motion, recording.notes
     fitted: dict[str, float] = {}
     names = [*settings.scans, *settings.cloud_topics]

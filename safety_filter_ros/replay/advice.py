@@ -21,7 +21,7 @@ def causes(record: Record) -> dict[str, int]:
 
 
 def tried(bag: Bag, found: Survey, record: Record, remedy: Remedy) -> str | None:
-    """The remedy with the shares before and after it, if it helps."""
+    """Replays with the remedy, and returns the shares before and after if it helps."""
     changed = replace(found, motion=remedy.motion or found.motion)
     try:
         settings = Settings.from_parameters(found.parameters | remedy.parameters)

@@ -1,4 +1,4 @@
-"""`safety-filter replay BAG`."""
+"""`safety-filter replay`: runs the filter over a bag, and prints and draws what it would do."""
 
 import argparse
 import math
@@ -108,7 +108,7 @@ def _refuse_if_never_ready(record: Record) -> None:
 
 
 def _unjudged_share(record: Record) -> float:
-    """Of the way between places a second apart, so that noise at rest adds nothing."""
+    """Returns the share of the distance that was driven with no command to judge."""
     ticks, stride = record.ticks, math.ceil(1.0 / record.period)
     whole = unjudged = 0.0
     for first in range(stride, len(ticks) - stride, stride):

@@ -62,7 +62,7 @@ class Motion:
         return times, twists
 
     def scaled(self, turn: float, way: float) -> "Motion":
-        """As it would be if the odometry reported these shares of its turns and distances."""
+        """Returns the odometry with its turns and its distances scaled by these factors."""
         readings: list[Odometry | InputError] = []
         last, place, yaw = None, 0j, 0.0
         for reading in self.readings:
@@ -97,7 +97,7 @@ def from_topic(bag: Bag, topic: str) -> Motion:
 
 
 def from_transforms(bag: Bag) -> Motion | None:
-    """The joint under an `odom` frame; failing that, the one that carries the base."""
+    """Takes odometry from the transform under `odom`, or else the one above the base."""
     joints: dict[tuple[str, str], list[tuple[float, Transform]]] = defaultdict(list)
     topics = [topic for topic in bag.topics("transforms") if not is_static(topic)]
     for time, _, transforms in bag.read(topics):

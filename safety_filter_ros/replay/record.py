@@ -36,7 +36,7 @@ class Tick:
 
 @dataclass(frozen=True)
 class Event:
-    """A spell in which the filter would have stepped in."""
+    """A run of ticks in which the filter would have stepped in."""
 
     time: float
     duration: float
@@ -84,12 +84,12 @@ class Record:
         return {state: sum(tick.state == state for tick in self.ticks) for state in STATES}
 
     def overridden_share(self) -> float | None:
-        """Of the ticks in which the recorded robot was told to move."""
+        """The share of overrides among the ticks in which the robot was told to move."""
         moving = [tick.intervening for tick in self.ticks if any(tick.recorded)]
         return sum(moving) / len(moving) if moving else None
 
     def limited_share(self) -> float:
-        """Of the same ticks, those that were slowed without an override."""
+        """The share of those ticks that were slowed without an override."""
         moving = [tick.state == "limited" for tick in self.ticks if any(tick.recorded)]
         return sum(moving) / max(len(moving), 1)
 

@@ -1,4 +1,4 @@
-"""The changes that might spare a recording its overrides. `advice.py` tries each."""
+"""Lists the changes that might avoid a recording's overrides. `advice.py` tries each."""
 
 import json
 import math
@@ -131,7 +131,7 @@ class Remedies:
         return changes
 
     def _riding_along(self, ticks: list[Tick]) -> Remedy | None:
-        """A return that keeps its place beside a moving robot is a part of it."""
+        """Looks for returns that move with the robot, which are then parts of it."""
         blocked = [(tick.pose, tick.cause) for tick in ticks if tick.cause]
         around = np.array([math.dist(p[:2], c.place) * np.exp(1j * c.bearing) for p, c in blocked])
         usual = complex(np.median(around.real), np.median(around.imag))

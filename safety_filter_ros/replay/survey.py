@@ -191,7 +191,7 @@ def find_command(bag: Bag, chosen: str | None) -> str | None:
 
 
 def find_mounts(bag: Bag, odom_frame: str) -> tuple[FrameBuffer, list[Transform]]:
-    """The robot's own frames, cut loose from the world's, and all static transforms."""
+    """Returns the transforms between the robot's own frames, and all static ones."""
     mounts = FrameBuffer()
     static: dict[str, Transform] = {}
     for _, topic, transforms in bag.read(bag.topics("transforms")):

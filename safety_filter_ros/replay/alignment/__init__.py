@@ -1,1 +1,1 @@
-"""Holds a recording's scans against its odometry: when they were taken, and if the two agree."""
+"""Compares a recording's scans with its odometry, for their timing and for scale errors."""

@@ -18,7 +18,7 @@ _DAMPING = 0.01  # holds the odometry's guess along a corridor, where walls show
 
 
 class Ratios(NamedTuple):
-    """What the scans show, over what odometry reports. It is 1 where no difference is clear."""
+    """The motion in the scans divided by the odometry's. It is 1 if they do not clearly differ."""
 
     turn: float = 1.0
     way: float = 1.0

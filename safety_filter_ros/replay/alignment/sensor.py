@@ -40,7 +40,7 @@ class RecordedSensor:
         return fit_timing(self.readings, track, self.sweeps)
 
     def ratios(self, track: Track, timing: Timing | None) -> Ratios:
-        """Only a scan's outline is sharp enough to match."""
+        """Matches scans against the odometry. Clouds are too coarse for that."""
         if not self.sweeps:
             return Ratios()
         offset, sweep = timing or (0.0, None)
@@ -61,7 +61,7 @@ class RecordedSensor:
 
 
 def needed_timeout(arrivals: np.ndarray, stamps: np.ndarray, share: float = 0.99) -> float:
-    """In tenths of a second. It outlasts this share of the waits for the next message."""
+    """Returns a time-out, rounded up to 0.1 s, that outlasts this share of the waits."""
     if len(arrivals) < 2:
         return 0.0
     stamps = np.where(stamps > 1.0, np.minimum(stamps, arrivals), arrivals)  # some are left at zero

@@ -23,7 +23,7 @@ class Timing(NamedTuple):
 
 
 def fit_timing(readings: list[Points], track: Track, sweeps: bool) -> Timing | None:
-    """None if the drive has too few changes of its turn to show it."""
+    """Returns the timing, or None if the turn rate changed too seldom to show it."""
     order = np.argsort(track.times)
     times, places = track.times[order], (track.xs + 1j * track.ys)[order]
     yaws = np.unwrap(track.yaws[order])

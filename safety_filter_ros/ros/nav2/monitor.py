@@ -35,14 +35,14 @@ def offer_toggle(node: Node, switch: Callable[[bool, Any], Any]) -> None:
 
 
 def switches(settings: Settings) -> dict[str, str]:
-    """The Monitor's parameter for switching each zone and source, and ours."""
+    """Maps the Monitor's parameter for switching each zone and source to ours."""
     names = {own.alias: f"sources.{name}" for name, own in settings.named["sources"].items()}
     names |= {name: f"zones.{name}" for name in whole_zones(settings.named["zones"])}
     return {f"{theirs}.enabled": f"{ours}.enabled" for theirs, ours in names.items() if theirs}
 
 
 def twins(changes: list[Parameter], settings: Settings) -> list[Parameter]:
-    """The same changes, for each switch's other name."""
+    """Returns the same changes under each switch's other name."""
     other = switches(settings)
     other |= {ours: theirs for theirs, ours in other.items()}
     return [Parameter(other[own.name], value=own.value) for own in changes if own.name in other]
@@ -75,7 +75,7 @@ class StateTopic:
             self._say(state)
 
     def not_ready(self) -> None:
-        """Said on every call, since whoever listens may have started later."""
+        """Publishes a stop on every call, since a listener may have started later."""
         self._say((STOP, NOT_READY))
 
     def ready(self) -> None:

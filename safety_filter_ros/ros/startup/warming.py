@@ -1,4 +1,4 @@
-"""Warms a Supervisor up beside the executor, which so goes on answering."""
+"""Compiles in a thread of its own, so that the node keeps answering services meanwhile."""
 
 import threading
 import time

@@ -1,1 +1,1 @@
-"""From parameters, files and launch arguments to a filter."""
+"""Reads and checks parameters, files and launch arguments, and builds the filter from them."""

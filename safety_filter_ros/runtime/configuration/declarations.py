@@ -127,7 +127,7 @@ def unknown_parameter(name: str, known: Iterable[str]) -> InputError:
 
 
 def is_slip(name: str, intended: str) -> bool:
-    """Whether `name` is `intended`, give or take a slip of the fingers."""
+    """Whether `name` is `intended`, or a typo of it."""
     matcher = difflib.SequenceMatcher(None, name.lower(), intended)
     shared = sum(block.size for block in matcher.get_matching_blocks())
     return max(len(name), len(intended)) - shared <= min(len(intended) // 5, 2)

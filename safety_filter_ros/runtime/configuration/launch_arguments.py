@@ -1,4 +1,4 @@
-"""What the launch files make of their arguments. It needs no ROS, so that tests can share it."""
+"""Interprets the launch files' arguments. It needs no ROS, so that tests can share it."""
 
 import difflib
 import os
@@ -59,7 +59,7 @@ _OF_ROS2_LAUNCH = ("launch-prefix", "launch-prefix-filter")
 
 
 def refuse_unknown(file: str, typed: Iterable[str]) -> None:
-    """For the names on the command line that started `file` itself."""
+    """Raises InputError for a command-line argument that `file` does not declare."""
     known, typed = ARGUMENTS[file], list(typed)
     if "nav2_launch" in known and "nav2_launch" in typed:  # the rest may be for Nav2
         typed = [name for name in typed if any(is_slip(name, own) for own in known)]
@@ -100,7 +100,7 @@ def flag(given: Mapping[str, str], name: str) -> bool:
 
 
 def parameter_files(given: Mapping[str, str]) -> list[str]:
-    """The preset's, then the user's."""
+    """Returns the preset's file and then the user's, as far as they are given."""
     preset = [str(preset_path(given["preset"]))] if given["preset"] else []
     return [*preset, *filter(None, [os.path.expanduser(given["params_file"])])]
 

@@ -65,7 +65,7 @@ class ObstacleSettings:
 
 @dataclass(frozen=True)
 class SourceSettings:
-    """Of one obstacle source. NAME is its topic, as listed in `*_topics`."""
+    """The settings of one obstacle source. NAME is its topic, as listed in `*_topics`."""
 
     enabled: bool = setting(True, "When false, the filter ignores this source.", live=True)
     alias: str = setting("", "Its name in Collision Monitor. `ALIAS.enabled` switches it too.")

@@ -1,1 +1,1 @@
-"""What Nav2 gives the filter, read without ROS: its parameter file and its costmap updates."""
+"""Reads Nav2's parameter file and its costmap updates, without ROS."""

@@ -1,4 +1,4 @@
-"""Nav2's parameter file as the filter's parameters, with all that was changed or left out."""
+"""Converts Nav2's parameter file to the filter's parameters, and lists what it changed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ def convert(
     namespace: str = "",
     distro: str = "",
 ) -> Conversion:
-    """The `preset`, then what the file says, then its `safety_filter` section and `own`.
+    """Merges, with later ones winning: `preset`, Nav2's settings, `safety_filter`, `own`.
 
     Some settings mean other things on other distributions. With no `distro`, the spelling decides.
     """
@@ -71,7 +71,7 @@ def convert(
 
 
 def as_yaml(parameters: Mapping[str, Any]) -> str:
-    """A parameter file for the filter under any name."""
+    """Returns the text of a parameter file that applies under any node name."""
     plain = {k: list(v) if isinstance(v, tuple) else v for k, v in parameters.items()}
     section = {"/**": {"ros__parameters": plain}}
     return yaml.dump(section, Dumper=_Dumper, sort_keys=False, width=10**6, allow_unicode=True)
@@ -168,7 +168,7 @@ def _without_monitor(document: Document) -> tuple[dict[str, Any], list[Source]]:
 
 
 def _odometry_topic(document: Document) -> str:
-    """Collision Monitor needs none. A name that is not the default was set on purpose."""
+    """Returns the first `odom_topic` of Nav2's nodes that is not the default."""
     topics = []
     for section in map(document.section, _ODOMETRY_USERS):
         try:

@@ -1,4 +1,4 @@
-"""A costmap whose origin stays put is sent once, and after that only the patches that changed."""
+"""Keeps a costmap up to date. One with a fixed origin is sent once, and then as patches."""
 
 from collections import deque
 from dataclasses import replace
@@ -50,7 +50,7 @@ class PatchedMap:
         return self._grid
 
     def patch(self, patch: Patch) -> Grid | None:
-        """The new map, if there is one."""
+        """Applies the patch and returns the new map, or None if there is none to use."""
         self._recent.append(patch)
         if self._grid is None or 0 < patch.stamp < self._stamp:
             return None

@@ -1,4 +1,4 @@
-"""Nav2's parameter file as sections that note which of their settings were read.
+"""Parses Nav2's parameter file into sections, which record the settings that were read.
 
 Nav2's bring-up passes the file through PyYAML, so aliases work and a repeated key replaces the
 earlier one, neither of which ROS's own parser allows for.
@@ -47,7 +47,7 @@ class Notes:
         self._warns: dict[str, bool] = {}
 
     def add(self, line: str, warn: bool = False) -> None:
-        """A warning is of something that makes the robot behave otherwise than under Nav2."""
+        """With `warn`, the note says that the robot will behave differently than under Nav2."""
         self._warns[line] = warn or self._warns.get(line, False)
 
     @property
@@ -82,7 +82,7 @@ class Section:
         return f"{self.node}.{self.prefix}{key}".rstrip(".")
 
     def get(self, key: str, kind: str, default: Any = REQUIRED, **rules: Any) -> Any:
-        """The value as a `kind` of our own settings."""
+        """Returns the value, checked as one of our settings of this `kind` would be."""
         return self._checked(key, Parameter(self.name(key), kind, None, "", **rules), default)
 
     def get_as(self, key: str, setting: str, default: Any = REQUIRED) -> Any:
@@ -98,7 +98,7 @@ class Section:
         return self._checked(key, own, default)
 
     def note(self, key: str, why: str, warn: bool = False) -> None:
-        """Of one setting or a whole block."""
+        """Records why one setting, or a whole block, was changed or left out."""
         name = (self.prefix + key).rstrip(".")
         self.taken.update(own for own in self.values if f"{own}.".startswith(f"{name}."))
         self.notes.add(f"{self.name(key)}: {why}", warn)
@@ -167,7 +167,7 @@ class Document:
                     self._nodes.setdefault(node, {})[".".join(name[cut + 1 :])] = value
 
     def section(self, node: str, shared: bool = True) -> Section:
-        """With `shared`, on top of what the wildcards give to all nodes."""
+        """Returns a node's settings. With `shared`, it includes those under wildcards."""
         names = [name for name in self._nodes if name.rpartition("/")[2] == node]
         robots = {name for name in names if _robot_of(name, node)}
         if self._namespace and (
@@ -181,7 +181,7 @@ class Document:
         return Section(node, values, self.notes, taken=self._taken.setdefault(node, set()))
 
     def spelled_for(self) -> str:
-        """`humble` if it has a spelling that Jazzy no longer reads, and else nothing."""
+        """Returns `humble` if the file has a spelling that Jazzy no longer reads, or else ""."""
         for node, values in self._nodes.items():
             for key, value in values.items():
                 last = key.rpartition(".")[2]
@@ -225,7 +225,7 @@ def _entries(block: dict[Any, Any], above: tuple[str, ...] = ()) -> Iterator[tup
 
 
 def _shallow(value: Any, depth: int = 2) -> Any:
-    """No setting is more than a list of lists."""
+    """Cuts off deep nesting, since no setting is more than a list of lists."""
     if isinstance(value, list | dict):
         return [_shallow(item, depth - 1) for item in value] if depth else "..."
     return value

@@ -1,4 +1,4 @@
-"""What `nav2.launch.py` makes of Nav2's file, and how it makes room in a stock bring-up."""
+"""Works out the arguments and remappings with which `nav2.launch.py` replaces the Monitor."""
 
 import os
 from collections.abc import Collection, Mapping

@@ -35,7 +35,7 @@ def costmap_sources(costmap: Section) -> list[Source]:
 
 
 def name_unwatched(document: Document, nodes: list[str], watched: list[Source]) -> None:
-    """The filter steers, so it matters that a costmap knows of obstacles which it does not."""
+    """Warns of each costmap sensor that the filter lacks, as it may steer into what that sees."""
     topics = {own.topic.lstrip("/") for own in watched}
     for node in nodes:
         costmap = document.section(node, shared=False)

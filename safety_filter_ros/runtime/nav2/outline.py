@@ -1,4 +1,4 @@
-"""What Nav2's file says of the robot: its outline."""
+"""Reads the robot's footprint, its padding and its topic from Nav2's file."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -27,7 +27,7 @@ def action_of(polygon: Section) -> str:
 def zone_settings(
     name: str, polygon: Section, sources: Mapping[str, Source], distro: str
 ) -> dict[str, Any]:
-    """By key, for any polygon but an `approach` one. Empty if the zone is left out."""
+    """Returns the settings of a polygon that is no `approach`, or {} if it is left out."""
     action = action_of(polygon)
     zone = {"action": action, "enabled": polygon.get("enabled", "bool", True), **_shape(polygon)}
     if zone.get("holonomic") and _is_signed(polygon, zone, distro):
@@ -116,7 +116,7 @@ def _parts(polygon: Section) -> dict[str, Any]:
 
 
 def _is_signed(polygon: Section, zone: Mapping[str, Any], distro: str) -> bool:
-    """Kilted and early Jazzy hold `linear.x` against a holonomic range, and others the speed."""
+    """Whether a holonomic range bounds `linear.x`, as on Kilted, and not the speed."""
     names = zone["velocity_polygons"]
     backward = [name for name in names if zone[f"{name}.linear_min"] < 0]
     only_backward = any(zone[f"{name}.linear_max"] <= 0 for name in backward)

@@ -1,4 +1,4 @@
-"""Nav2's observation sources as the filter's."""
+"""Converts Nav2's observation sources to the filter's topics and `sources.*` settings."""
 
 import re
 from itertools import product
@@ -56,7 +56,7 @@ def checked_topic(section: Section, key: str, topic: str) -> str:
 
 
 def monitor_sources(monitor: Section) -> dict[str, Source]:
-    """By Nav2's names."""
+    """Returns the Monitor's sources, by their names in Nav2's file."""
     usual = timeout_in(monitor, "source_timeout", 2.0)
     sources = {
         name: _monitor_source(monitor, name, usual)
@@ -98,7 +98,7 @@ def source_parameters(sources: list[Source]) -> dict[str, Any]:
 
 
 def _merged(sources: list[Source]) -> list[Source]:
-    """One for each topic, which takes in all that any of its users does."""
+    """Merges the sources that share a topic, so that the result sees all that each one does."""
     by_topic: dict[str, Source] = {}
     for own in sources:
         first = by_topic.setdefault(own.topic, own)
@@ -161,7 +161,7 @@ def _setting(source: Section, key: str) -> Any:
 def heights_in(
     source: Section, low: str, high: str, top: float, over_floor: bool = False
 ) -> tuple[float, float]:
-    """Unless they are `over_floor`, a height under 0 is meant: the base frame is then raised."""
+    """Returns a band clear of the floor. A negative height stays, unless it is `over_floor`."""
     usual = ObstacleSettings.min_height
     bottom = source.get_as(low, "obstacles.min_height", usual)
     top = source.get_as(high, "obstacles.max_height", top)

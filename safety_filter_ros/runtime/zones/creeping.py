@@ -23,12 +23,12 @@ def rim_speed(body: Shape, twist: Twist) -> float:
 
 
 def is_creeping(body: Shape, twist: Twist, creep: float) -> bool:
-    """With room for the noise of odometry."""
+    """Whether the body moves no faster than a creep, allowing for the odometry's noise."""
     return rim_speed(body, twist) <= 1.5 * creep + 0.05
 
 
 def docking_speed(gap: float, settings: Settings) -> float:
-    """The top speed this far from a dock, from which the robot is down to a creep in time."""
+    """Returns the top speed from which the robot can slow to a creep before the dock."""
     robot, room = settings.robot, max(gap - settings.margin - DOCK_LEAD, 0.0)
     braking = GENTLE * robot.max_decel
     lost = braking * (robot.latency + robot.lag + 2 / settings.control_rate)

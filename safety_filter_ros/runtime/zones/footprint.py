@@ -54,7 +54,7 @@ class PublishedFootprint:
 
     @property
     def guard(self) -> Guard:
-        """No plan of an outline that overlaps something verifies, so then the chassis stands in."""
+        """Returns the outline to verify: the chassis alone while the load overlaps something."""
         assert self.whole and self.bare
         return self.bare if self.overlapping else self.whole
 
@@ -110,7 +110,7 @@ class PublishedFootprint:
         self.nearby = points * (1 - radii / ranges)  # of a circle, the side towards the robot
 
     def _jitter(self, stamp: float) -> float:
-        """A costmap sends the outline where the robot stood, so motion smears it."""
+        """Returns how far the corners of an unchanged footprint may seem to move while driving."""
         estimator = self._locator.estimator
         fixes = filter(None, (estimator.at(stamp - age) for age in (0.0, STAMP_ERROR)))
         twists = [estimator.robot.twist(fix.motion) for fix in fixes]

@@ -1,4 +1,4 @@
-"""What each source sees right now, less what exclusion zones and docks hide."""
+"""Keeps each source's latest returns for the zones to count, less those that a zone hides."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -27,7 +27,7 @@ class Sighting(NamedTuple):
     height: float  # of the sensor
 
 
-class Witnesses:
+class LatestReturns:
     def __init__(self, locator: Locator) -> None:
         self._locator = locator
         self._map: Grid | None = None
@@ -49,7 +49,7 @@ class Witnesses:
         self._polygons = {}
 
     def sense(self, topic: str, reading: Reading, now: float) -> Reading:
-        """Keeps the reading, and gives what the filter's memory should have of it."""
+        """Keeps the reading, and returns it without its hidden returns."""
         if isinstance(reading, Grid):
             self._map = reading
             return reading
@@ -87,7 +87,7 @@ class Witnesses:
         return count
 
     def hides_all(self, zone: Zone) -> bool:
-        """Whether no source is left to report something in the zone."""
+        """Whether the zone hides every source at every height."""
         own, settings = zone.settings, self._settings
         heights = [seen.height for seen in self._sightings.values()]
         heights += [end for topic in settings.cloud_topics for end in self._heights(topic)]
@@ -98,7 +98,7 @@ class Witnesses:
         return self._settings.source(topic).heights(self._settings.obstacles)
 
     def _masks(self, zone: Zone) -> bool:
-        """A place is better taken out of the obstacles later: the way up to it then stays seen."""
+        """Whether the zone cuts returns out of readings. A fixed place drops obstacles instead."""
         if zone.settings.action == "dock":
             return False
         return not (self.hides_all(zone) and is_fixed_to_world(self._locator, zone.frame))

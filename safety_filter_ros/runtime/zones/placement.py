@@ -1,4 +1,4 @@
-"""Where the frame of a shape is, seen from the base."""
+"""Looks up the pose of a zone's or a polygon's frame in the base frame."""
 
 from safety_filter_ros.models.robot import compose
 from safety_filter_ros.obstacles.readings import Pose, frame_name
@@ -9,7 +9,7 @@ _AGES = (0.0, 0.1, 0.25, 0.5, 0.75, 1.0)  # shares of the time-out at which a tr
 
 
 def frame_in_base(locator: Locator, frame: str, stamp: float, timeout: float) -> Pose:
-    """By a transform up to `timeout` old, carried on by the odometry. Raises FrameError.
+    """Uses a transform up to `timeout` old, and odometry since then. Raises FrameError.
 
     The transform tree comes first: Nav2 places things by it, and behind an EKF its `odom` is not
     that of the wheels' topic.

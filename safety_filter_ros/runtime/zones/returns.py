@@ -1,4 +1,4 @@
-"""A reading's returns as plain points, as Collision Monitor counts them: nothing is remembered."""
+"""Turns a reading into points, as Collision Monitor counts them."""
 
 import math
 from dataclasses import replace

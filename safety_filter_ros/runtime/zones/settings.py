@@ -17,10 +17,12 @@ _ANY = (-UNBOUNDED, UNBOUNDED)
 
 @dataclass(frozen=True)
 class ZoneSettings:
+    """The settings of one [zone](zones.md). NAME is a name of your choice."""
+
     action: str = setting("stop", "What the zone does.", choices=(*SLOWING, *HIDING, "none"))
     enabled: bool = setting(True, "When false, the zone does nothing.", live=True)
     points: str = setting("", 'A polygon\'s corners: "[[x, y], ...]".', kind="polygon", live=True)
-    radius: float = setting(0.0, "Of a circle about the frame's origin, m.", 0, 1000, live=True)
+    radius: float = setting(0.0, "A circle's radius, m.", 0, 1000, live=True)
     polygon_topic: str = setting("", "A PolygonStamped topic that gives the zone its shape.")
     radius_topic: str = setting("", "A Float32 topic that gives the zone its radius.")
     frame: str = setting("", "The frame of the shape. Empty is the base frame.", live=True)
@@ -31,13 +33,13 @@ class ZoneSettings:
         (), "The topics whose points it counts or hides. Empty is all.", kind="strings", live=True
     )
     min_points: int = setting(4, "It acts with this many points inside.", 0, 10**7, live=True)
-    trigger_ticks: int = setting(1, "For this many ticks in a row.", 1, 1000, live=True)
-    release_ticks: int = setting(1, "It lets go after this many with fewer.", 1, 1000, live=True)
+    trigger_ticks: int = setting(1, "It acts after this many such ticks.", 1, 1000, live=True)
+    release_ticks: int = setting(1, "It ends after this many clear ticks.", 1, 1000, live=True)
     slowdown_ratio: float = setting(0.5, "`slowdown` scales the command by this.", 0, 1, live=True)
     linear_limit: float = setting(0.5, "Top speed under `limit`, m/s.", 0, UNBOUNDED, live=True)
-    angular_limit: float = setting(0.5, "And top turn rate, rad/s.", 0, UNBOUNDED, live=True)
+    angular_limit: float = setting(0.5, "Top turn rate under it, rad/s.", 0, UNBOUNDED, live=True)
     min_height: float = setting(-UNBOUNDED, "`exclude` hides from here up, m.", *_ANY, live=True)
-    max_height: float = setting(UNBOUNDED, "And up to here, m.", *_ANY, live=True)
+    max_height: float = setting(UNBOUNDED, "`exclude` hides up to here, m.", *_ANY, live=True)
     display_topic: str = setting("", "A PolygonStamped topic on which to show the zone.")
     velocity_polygons: tuple[str, ...] = setting(
         (),
@@ -47,11 +49,11 @@ class ZoneSettings:
     holonomic: bool = setting(False, "The parts' ranges are of speed and direction of travel.")
     signed_speed: bool = setting(False, "With `holonomic`, that speed is `linear.x`, as on Kilted.")
     linear_min: float = setting(-UNBOUNDED, "A part's least `linear.x`, or speed, m/s.", *_ANY)
-    linear_max: float = setting(UNBOUNDED, "And its greatest.", *_ANY)
+    linear_max: float = setting(UNBOUNDED, "A part's greatest `linear.x`, or speed, m/s.", *_ANY)
     theta_min: float = setting(-UNBOUNDED, "A part's least `angular.z`, rad/s.", *_ANY)
-    theta_max: float = setting(UNBOUNDED, "And its greatest.", *_ANY)
+    theta_max: float = setting(UNBOUNDED, "A part's greatest `angular.z`, rad/s.", *_ANY)
     direction_start_angle: float = setting(-math.pi, "A part's first direction, rad.", *_ANY)
-    direction_end_angle: float = setting(math.pi, "And its last, counter-clockwise.", *_ANY)
+    direction_end_angle: float = setting(math.pi, "Its last, counter-clockwise, rad.", *_ANY)
 
 
 def whole_zones(zones: Mapping[str, ZoneSettings]) -> dict[str, ZoneSettings]:

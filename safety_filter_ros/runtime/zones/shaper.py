@@ -1,4 +1,4 @@
-"""All zones and the published footprint, as the tick meets them.
+"""Applies the zones and the published footprint on each tick.
 
 They only ever scale the nominal command down, before the filter decides on it.
 """
@@ -18,10 +18,10 @@ from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.sources.cropping import cropped
 from safety_filter_ros.runtime.zones import creeping
 from safety_filter_ros.runtime.zones.footprint import PublishedFootprint
+from safety_filter_ros.runtime.zones.latest import LatestReturns
 from safety_filter_ros.runtime.zones.placement import is_fixed_to_world
 from safety_filter_ros.runtime.zones.settings import HIDING, SLOWING, whole_zones
 from safety_filter_ros.runtime.zones.shapes import Polygon, Shape
-from safety_filter_ros.runtime.zones.witnesses import Witnesses
 from safety_filter_ros.runtime.zones.zone import Zone
 
 ESCAPE_SPEED = 0.1  # m/s out of an overlap, where creep_speed is 0
@@ -48,7 +48,7 @@ class Shaper:
     def __init__(self, settings: Settings, locator: Locator) -> None:
         self.footprint = PublishedFootprint(settings, locator)
         self.zones: list[Zone] = []  # the enabled ones
-        self._locator, self._witnesses = locator, Witnesses(locator)
+        self._locator, self._returns = locator, LatestReturns(locator)
         self._all: dict[str, Zone] = {}
         self.configure(settings)
         self.clear()
@@ -59,12 +59,12 @@ class Shaper:
         for zone in self._all.values():
             zone.configure(given)
         self.zones = [zone for zone in self._all.values() if zone.settings.enabled]
-        self._witnesses.configure(settings, self.zones)
+        self._returns.configure(settings, self.zones)
         self.footprint.configure(settings)
 
     def clear(self) -> None:
         """Forget all but the shapes, which may be sent only once."""
-        self._witnesses.clear()
+        self._returns.clear()
         self._dismissed: dict[Zone, np.ndarray] = {}
         self._docks: dict[Zone, float] = {}  # the top speed that each allows
         self._unplaced: list[str] = []
@@ -74,10 +74,10 @@ class Shaper:
             zone.release()
 
     def sense(self, topic: str, reading: Reading, now: float) -> Reading:
-        """Gives the reading as the filter should have it."""
+        """Returns the reading without the returns that `min_range` or an exclusion zone hides."""
         if isinstance(reading, Scan | Cloud | Range):
             reading = cropped(reading, self._settings.source(topic))
-        return self._witnesses.sense(topic, reading, now) if self._all else reading
+        return self._returns.sense(topic, reading, now) if self._all else reading
 
     def reshape(self, topic: str, shape: Polygon | float, now: float) -> None:
         if topic == self._settings.footprint_topic and isinstance(shape, Polygon):
@@ -87,7 +87,7 @@ class Shaper:
                 zone.reshape(shape)
 
     def look(self, obstacles: Obstacles, fix: Fix, now: float) -> tuple[Obstacles, list[str]]:
-        """The obstacles that are left to guard against at `fix`, and reasons to stop."""
+        """Returns the obstacles that no zone hides, and any faults of zones or the footprint."""
         if not self._all and not self._settings.footprint_topic:
             return obstacles, []
         self.footprint.retry()
@@ -113,7 +113,7 @@ class Shaper:
         return obstacles, list(filter(None, problems))
 
     def shape(self, command: Twist) -> Shaped:
-        """Call it once a tick, after `look`."""
+        """Scales the command by the strictest zone. Call it once a tick, after `look`."""
         body, bare = self.footprint.shape, self.footprint.bare
         share, acting = self._least_share(command)
         reasons = [f"zone {acting.name} {_EFFECTS[acting.settings.action]}"] if acting else []
@@ -162,7 +162,7 @@ class Shaper:
             zone.follow(command)
             if (shape := zone.placed(self._locator, self._now)) is None:
                 continue
-            zone.count(self._witnesses.inside(zone, shape, self._pose, self._now))
+            zone.count(self._returns.inside(zone, shape, self._pose, self._now))
             if zone.triggered and zone.settings.action == "stop":
                 return 0.0, zone
             if zone.triggered and any(command) and zone.share(command) < least:
@@ -183,7 +183,7 @@ class Shaper:
                 return obstacles
             self._docked = zone.name
             return replace(obstacles, discs=_outside(shape, obstacles.discs))
-        if not self._witnesses.hides_all(zone):
+        if not self._returns.hides_all(zone):
             return obstacles
         if is_fixed_to_world(self._locator, zone.frame):
             kinds = "discs", "moving", "unseen", "people"

@@ -106,7 +106,7 @@ class Shape:
         return -float(self.distances(body.corners).max()) - body.radius
 
     def less_allowance(self, body: "Shape", margin: float, most: float) -> "Shape":
-        """Without up to `most` of an allowance all round the body, which `margin` gives again.
+        """Removes up to `most` of an even padding around `body`, since `margin` adds it again.
 
         An outline that is still wider than that margin is taken for a load, and stays as it is.
         """

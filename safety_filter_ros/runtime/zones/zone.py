@@ -1,4 +1,4 @@
-"""One zone: its shape of the moment, whether it is triggered, and what it does to a command."""
+"""One zone: its current shape, whether it is triggered, and what it does to a command."""
 
 import math
 from collections.abc import Mapping
@@ -63,7 +63,7 @@ class Zone:
         self.uncovered = bool(self._parts) and not fitting
 
     def placed(self, locator: Locator, stamp: float) -> Shape | None:
-        """In the base frame. Raises FrameError."""
+        """Returns the shape in the base frame. Raises FrameError."""
         if self.shape is None or not self.frame:
             return self.shape
         return self.shape.at(frame_in_base(locator, self.frame, stamp, self.settings.frame_timeout))
@@ -76,7 +76,7 @@ class Zone:
             self.triggered, self._streak = not self.triggered, 0
 
     def share(self, command: Twist) -> float:
-        """Of the command that the zone leaves. All of it is scaled alike, which keeps the arc."""
+        """Returns the factor for the command. Speed and turn get the same, which keeps the arc."""
         settings = self.settings
         if settings.action != "limit":
             return {"stop": 0.0, "slowdown": settings.slowdown_ratio}.get(settings.action, 1.0)

@@ -1,1 +1,1 @@
-"""What Nav2's file says of how the robot moves. It never says how the base brakes."""
+"""Reads the kind of base and its speeds from Nav2's file, which never says how it brakes."""

@@ -1,4 +1,4 @@
-"""Each controller plugin's word on the kind of base and its speeds, whatever it calls them."""
+"""Reads the motion model and the speed limits of each controller plugin."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""The kind of base. A backup that counts on a sidestep or a tight turn must be able to take it."""
+"""Decides whether the base is differential, omnidirectional or a car."""
 
 import re
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Kind(NamedTuple):
 def kind_of_base(
     document: Document, controllers: list[Controller], sideways: Figure | None
 ) -> Kind:
-    """`sideways` is the smoother's limit."""
+    """Combines controllers, planner and smoother. `sideways` is the smoother's limit."""
     words = {controller.model: controller for controller in reversed(controllers)}
     radius = _planned_radius(document, used=not controllers or set(words) == {"arcs"})
     smoothed = f"{sideways.origin} has a sideways speed of {sideways.value:g}" if sideways else ""
@@ -49,7 +49,7 @@ def kind_of_base(
 
 
 def _planned_radius(document: Document, used: bool) -> Figure | None:
-    """A planner may smooth the paths of any base, so it counts only if no controller says more."""
+    """Returns the planners' least turning radius. Any base may have one, so it is a weak sign."""
     server, found = document.section("planner_server", shared=False), []
     for planner in map(server.block, server.hint("planner_plugins", "strings", server.blocks())):
         if not used:

@@ -22,7 +22,7 @@ _UNITS = {FORWARD: "m/s", REVERSE: "m/s", SIDEWAYS: "m/s", TURN: "rad/s"}
 
 
 def motion_parameters(document: Document, known: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that `known`, a preset and the user's own, leaves open."""
+    """Returns the `robot.*` settings that the preset and the user, in `known`, leave open."""
     smoother = document.section("velocity_smoother", shared=False)
     controllers = read_controllers(document)
     smoothed, planned = _smoother_limits(smoother), _controller_limits(document, controllers)
