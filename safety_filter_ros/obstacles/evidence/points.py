@@ -21,7 +21,8 @@ SOURCE, EVIDENCE, FIRST_SEEN, SEEN_AT, ODOMETER, SILENT_BEAM, DOUBTED, BLOCKING 
 COLUMNS = BLOCKING + 1
 
 # The kinds of point. Only -inf tells of one that is TOO_NEAR, and a PANE is inferred from a glint.
-SURFACE, LONE, WALKER, TOO_NEAR, DROP, PANE = range(6)
+# A SPARSE return is one of a few. The map takes it as LONE in heavy clutter, and else as SURFACE.
+SURFACE, LONE, WALKER, TOO_NEAR, DROP, PANE, SPARSE = range(7)
 # What a reading says of a point: nothing, a return on it, a return from beyond it, or no return.
 UNSEEN, HIT, THROUGH, SILENCE = range(4)
 

@@ -33,6 +33,7 @@ class Reliability:
         self._clutter = np.zeros(SECTORS)  # false returns in a reading
         self._stamp = -math.inf
         self.lost_angle = 0.0  # of the bearings in doubt that have echoed before
+        self.lost = np.zeros(0, np.bool_)  # the bearings that should have echoed, and did not
         self.muted = np.zeros(0, np.bool_)  # the bearings that show no free space
 
     @property
@@ -59,7 +60,7 @@ class Reliability:
         """Returns the bearings that have just been found dead."""
         self._clutter += (tally.false_returns - self._clutter) / CLUTTER_KEPT
         fading = math.exp(min(self._stamp - rays.stamp, 0.0) / FORGIVEN)
-        self._stamp = rays.stamp
+        self._stamp, self.lost = rays.stamp, tally.lost
         dead, self.muted, self.lost_angle = _learn(self._beams, rays, tally, fading)
         return dead
 

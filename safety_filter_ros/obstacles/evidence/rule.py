@@ -62,7 +62,11 @@ def add_hits(
     """Gives each return the evidence of the points that it falls on, and its own on top."""
     (newest, older), (returns, verdicts, _) = neighbours.index_of(points, now.source), seen
     for row in range(len(returns)):
-        x, y, lone = returns[row, X], returns[row, Y], returns[row, KIND] == pt.LONE
+        x, y = returns[row, X], returns[row, Y]
+        if returns[row, KIND] == pt.SPARSE:
+            cluttered = weights[sector_of(now.fan, x, y)] < DOUBTFUL
+            returns[row, KIND] = pt.LONE if cluttered else pt.SURFACE
+        lone = returns[row, KIND] == pt.LONE
         low, high = returns[row, pt.LOW] - pt.BAND, returns[row, pt.HIGH] + pt.BAND
         evidence, first_seen = 0.0, now.stamp
         for which in range(neighbours.AROUND):

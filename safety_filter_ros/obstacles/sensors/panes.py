@@ -1,7 +1,8 @@
 """Finds glass, which echoes only where a beam meets it squarely.
 
 Such a glint is flat, faces the sensor, and keeps its angle as the robot moves. So it slides along
-the pane, or shrinks as it comes nearer. A small flat thing does neither.
+the pane, or shrinks as it comes nearer. A small flat thing does neither, and a leg that walks by
+changes its bearing.
 """
 
 import math
@@ -15,23 +16,27 @@ WIDEST = math.radians(15)  # of a glint
 SLID = 0.1  # m that a glint must have slid or shrunk by
 EXTENT = 2.0  # m that a pane is taken to go on, to each side of its glint
 _ALONG = np.arange(-EXTENT, EXTENT, SAME_SURFACE / 2)
-# A glint's columns: its middle, its normal's bearing, its width, and the same when it began.
-X, Y, NORMAL, WIDTH, FIRST_X, FIRST_Y, FIRST_WIDTH, CONFIRMED, COLUMNS = range(9)
+# A glint's columns: its beams, its middle and its normal's bearing, and how it was when it began.
+START, END, X, Y, NORMAL = range(5)
+FIRST_X, FIRST_Y, FIRST_NORMAL, FIRST_WIDTH, FIRST_RANGE, CONFIRMED, COLUMNS = range(5, 12)
 
 
 class Panes:
     def __init__(self) -> None:
         self._glints = np.empty((0, COLUMNS))
+        self.beams: list[slice] = []  # of the latest scan's glints that lie on a pane
 
     def update(self, rays: Rays, radius: float) -> np.ndarray:
         """(n, 2) points along the panes that this scan's glints lie on."""
         self._glints, confirmed = _follow(self._glints, rays, radius)
+        self.beams = []
         if not confirmed:
-            return self._glints[:0, :2]
-        x, y, normal = self._glints[self._glints[:, CONFIRMED] > 0, :WIDTH].T[..., None]
-        return np.stack([x - _ALONG * np.sin(normal), y + _ALONG * np.cos(normal)], 2).reshape(
-            -1, 2
-        )
+            return self._glints[:0, X:NORMAL]
+        glints = self._glints[self._glints[:, CONFIRMED] > 0]
+        self.beams = [slice(int(start), int(end)) for start, end in glints[:, :X]]
+        x, y, normal = glints[:, X:FIRST_X].T[..., None]
+        places = np.stack([x - _ALONG * np.sin(normal), y + _ALONG * np.cos(normal)], 2)
+        return places.reshape(-1, 2)
 
 
 @compiled
@@ -59,8 +64,9 @@ def _follow(old: np.ndarray, rays: Rays, radius: float) -> tuple[np.ndarray, boo
         normal = fan.first_bearing + fan.increment * (start + end - 1) / 2
         cos, sin, width = math.cos(normal), math.sin(normal), apart * step * (end - start)
         x, y, new = fan.x + apart * cos, fan.y + apart * sin, glints[found]
-        new[X], new[Y], new[NORMAL], new[WIDTH] = x, y, normal, width
-        new[FIRST_X], new[FIRST_Y], new[FIRST_WIDTH], new[CONFIRMED] = x, y, width, 0.0
+        new[START], new[END], new[X], new[Y], new[NORMAL] = start, end, x, y, normal
+        new[FIRST_X], new[FIRST_Y], new[FIRST_NORMAL] = x, y, normal
+        new[FIRST_WIDTH], new[FIRST_RANGE], new[CONFIRMED] = width, apart, 0.0
         for row in range(len(old)):
             dx, dy = x - old[row, FIRST_X], y - old[row, FIRST_Y]
             near = math.hypot(x - old[row, X], y - old[row, Y]) < width + 2 * SLID
@@ -68,8 +74,13 @@ def _follow(old: np.ndarray, rays: Rays, radius: float) -> tuple[np.ndarray, boo
             if near and in_plane and math.cos(normal - old[row, NORMAL]) > math.cos(WIDEST / 4):
                 for column in range(FIRST_X, COLUMNS):
                     new[column] = old[row, column]
-                slid = max(abs(cos * dy - sin * dx) - width, old[row, FIRST_WIDTH] - width)
-                new[CONFIRMED] = max(new[CONFIRMED], slid > SLID)
+                # What a change of bearing explains is no slide: then the thing itself has moved.
+                swung = apart * abs(math.sin(normal - new[FIRST_NORMAL]))
+                slid = abs(cos * dy - sin * dx) - width - swung > SLID
+                # Lost echoes shrink a thing too, but not in step with its range.
+                share = max(width / new[FIRST_WIDTH], apart / new[FIRST_RANGE])
+                shrunk = (1 - share) * new[FIRST_WIDTH] > min(SLID, width) + swung
+                new[CONFIRMED] = max(new[CONFIRMED], slid or shrunk)
         confirmed |= new[CONFIRMED] > 0
         found += 1
     return glints[:found], confirmed

@@ -65,7 +65,7 @@ class ScanSensor:
     """Call `read` with each scan, and then `observe` if it is to go into the map."""
 
     def __init__(self, traits: Traits) -> None:
-        self._traits, self._panes = traits, Panes()
+        self._traits, self.panes = traits, Panes()
         self._nearest = math.inf  # of all its echoes; 0 once it has sent -inf
         self._has_been_silent = False
         self.nan_share = 0.0  # of the latest scan, in wide gaps that may mean "nothing in range"
@@ -86,7 +86,7 @@ class ScanSensor:
 
     def observe(self, rays: Rays, where: Placement, points: np.ndarray, source: int) -> Observation:
         seen = self._cast(rays, where, points, source)
-        if len(pane := self._panes.update(rays, where.radius)):
+        if len(pane := self.panes.update(rays, where.radius)):
             rows = pt.new_points(pane, pt.PANE, (0.0, 0.0))  # no ray clears it, so it is renewed
             rows[:, pt.EXPIRES] = rays.stamp + self._traits.hold_time
             seen.verdicts[(points[:, KIND] == pt.PANE) & (points[:, SOURCE] == source)] = pt.HIT

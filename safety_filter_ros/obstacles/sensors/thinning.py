@@ -23,7 +23,7 @@ from safety_filter_ros.support.jit import compiled, inlined
 CELL = 0.014  # the disc around a cell errs by at most its diagonal: under 2 cm
 SCATTER, SCATTER_STEPS = 0.045, 4  # m of range, each way
 _POSITIVE = 2.0**36 + 0.5  # added to a count of cells, so that cutting it off rounds it
-SUPPORT, ROOM = 4, 0.1  # points that make a surface, and about the m within which they must lie
+SUPPORT, ROOM = 8, 0.1  # points that make a surface even in rain, and about the m that they span
 
 
 class Shot(NamedTuple):
@@ -145,7 +145,8 @@ def _mark_lone(result: np.ndarray, counts: np.ndarray, pose: Pose, radius: float
             x, y = spots[row, X] + near // 3 - 1, spots[row, Y] + near % 3 - 1
             for over in range(SUPPORT if around < SUPPORT else 0):
                 around += crowded[x, y, over] & bands != 0
-        result[row, pt.KIND] = pt.LONE if around < SUPPORT else pt.SURFACE
+        few = pt.LONE if around < SUPPORT // 2 else pt.SPARSE
+        result[row, pt.KIND] = few if around < SUPPORT else pt.SURFACE
 
 
 @inlined

@@ -12,7 +12,7 @@ from safety_filter_ros.obstacles.tracking.slip import has_slipped
 from safety_filter_ros.obstacles.tracking.tracks import COAST, COLUMNS, LINGER, follow
 from safety_filter_ros.support.jit import compiled
 
-MISTIMING, SETTLING = 0.1, 0.2  # s by which a stamp may be off, and for a turn's doubt to fade
+MISTIMING, SETTLING = 0.15, 0.2  # s by which a stamp may be off unnoticed, and for doubt to fade
 _STARTING = 0.45  # s until the first scans can show what moves
 
 

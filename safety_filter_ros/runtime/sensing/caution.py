@@ -92,8 +92,7 @@ def follows(tracks: np.ndarray, pose: Pose, twist: Twist, reach: float) -> np.nd
     if not velocity:
         return np.zeros(len(tracks), np.bool_)
     offsets = (tracks[:, X] + 1j * tracks[:, Y] - complex(*pose[:2])) * abs(velocity) / velocity
-    lane = reach + tracks[:, RADIUS]
-    behind = (offsets.real < -lane) & (abs(offsets.imag) < lane)
+    behind = (offsets.real < -reach) & (abs(offsets.imag) < reach + tracks[:, RADIUS])
     return behind & (abs(tracks[:, VX] + 1j * tracks[:, VY] - velocity) < FOLLOWING)
 
 

@@ -10,7 +10,7 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.obstacles import readings
 from safety_filter_ros.obstacles.evidence.health import Blackout, Repeats
 from safety_filter_ros.obstacles.evidence.map import EvidenceMap
-from safety_filter_ros.obstacles.evidence.points import Placement
+from safety_filter_ros.obstacles.evidence.points import Placement, Rays
 from safety_filter_ros.obstacles.evidence.reliability import Reliability
 from safety_filter_ros.obstacles.readings import Cloud, Range, Scan
 from safety_filter_ros.obstacles.sensors.clouds import CloudSensor
@@ -148,10 +148,19 @@ class Source:
         trust, repeated = self._reliability, self._repeats.repeated
         evidence.update(self.number, rays, seen, trust, where, tracks, repeated)
         if self.tracker and sensor is self._scans:
-            self.tracker.update(rays.stamp, (rays.fan.x, rays.fan.y), rays.ends, rays.echoes)
+            self.tracker.update(rays.stamp, (rays.fan.x, rays.fan.y), *self._for_tracking(rays))
         if self._is_range:
             return rays.fan
         return rays.fan._replace(free=np.where(trust.muted, 0.0, rays.fan.free))
+
+    def _for_tracking(self, rays: Rays) -> tuple[np.ndarray, np.ndarray]:
+        """The ends and hits without lost echoes and glints, which make still things move."""
+        invalid = self._reliability.lost.copy()
+        for beams in self._scans.panes.beams:
+            invalid[beams] = True
+        if not invalid.any():
+            return rays.ends, rays.echoes
+        return np.where(invalid[:, None], math.nan, rays.ends), rays.echoes & ~invalid
 
 
 def _check(reading: Scan | Cloud, nan_is_open: bool) -> None:

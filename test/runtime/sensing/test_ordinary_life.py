@@ -22,6 +22,7 @@ from scenes import (
 )
 from supervised import AHEAD, speeds, states, wall_at
 
+from safety_filter_ros.bench.soak.runs import Run, drive
 from safety_filter_ros.obstacles.readings import Range, Transform
 from safety_filter_ros.sim import Crowd, Lidar, World, geometry
 from safety_filter_ros.sim.depth import DepthSensor, Terrain
@@ -48,8 +49,8 @@ def with_camera(terrain, parameters=None, sensor=CAMERA):
 
 
 @pytest.mark.parametrize("mode", ["steer", "brake"])
-@pytest.mark.parametrize("yaw", [0.0, 0.5])
-def test_case_43_it_does_not_steer_round_a_glint_into_the_pane(mode, yaw):
+@pytest.mark.parametrize(("yaw", "degrees"), [(0.0, 3), (0.5, 3), (0.2, 6), (0.0, 1)])
+def test_case_43_it_does_not_steer_round_a_glint_into_the_pane(mode, yaw, degrees):
     behind = np.array(box(-3.0, -9.0, 7.0, 9.0))
     world = World(walls=[(3.0, -9.0, 3.0, 9.0), *behind])
     loop = real(world, {"intervention": mode}, lidar=LIDAR, start=(0.0, 0.0, yaw))
@@ -58,13 +59,22 @@ def test_case_43_it_does_not_steer_round_a_glint_into_the_pane(mode, yaw):
         x, y, heading = loop.sim.pose
         first, step = heading - math.pi, math.tau / 720
         through = geometry.cast(x, y, first, step, 720, np.empty((0, 3)), behind)
-        square = np.cos(first + step * np.arange(720)) > math.cos(math.radians(3))
+        square = np.cos(first + step * np.arange(720)) > math.cos(math.radians(degrees))
         return np.where(square, ranges, through + np.random.default_rng(0).normal(0, 0.005, 720))
 
     edited(loop, glass)
     reports = loop.run((0.8, 0.0, 0.0), 9.0)
     assert not loop.sim.contacts and loop.sim.min_clearance < 0.6
     assert {report.cause.kind for report in reports if report.cause} & {"pane", "return"}
+    assert not len(reports[-1].tracks)  # the glint slides along, but is no walker
+
+
+def test_a_leg_that_walks_by_is_no_pane():
+    loop = real(room(9.0), lidar=LIDAR)
+    for step in range(60):
+        change_world(loop, room(9.0, [[4.0, 0.05 * step - 1.5, 0.06]]))
+        points = loop.tick(STOP).points
+        assert np.ptp(points[:, 1]) < 1.0
 
 
 def test_a_small_board_is_no_pane():
@@ -195,6 +205,20 @@ def test_case_50_rain_is_driven_through_and_a_pole_in_it_is_not(pole):
         assert 3.4 < loop.sim.pose[0] < 4.0 - 0.256 - 0.02
     else:
         drives_on(loop, reports, 0.8)
+
+
+@pytest.mark.parametrize(
+    "sensor", [replace(CAMERA, rain=30), replace(DepthSensor.lidar((0, 0, 0.4)), rain=100)]
+)
+def test_raindrops_that_fall_close_together_are_no_obstacle(sensor):
+    loop = real(World(), BOTH, JACKAL, LIDAR)
+    add_depth(loop, sensor, lambda _: Terrain())
+    assert states(loop.run((0.8, 0.0, 0.0), 8.0)) <= {"pass", "limited"} and loop.sim.pose[0] > 4
+
+
+@pytest.mark.parametrize("number", [199, 8], ids=["lost echoes come back", "late odometry"])
+def test_no_track_appears_among_posts(data, number):
+    assert drive(Run(data, "diff_drive", number))["false_tracks"] == 0
 
 
 @pytest.mark.parametrize("weather", [{"rain": 8.0}, {"glare": (-0.2, 0.2)}, {"weak": 0.6}])
