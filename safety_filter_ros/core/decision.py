@@ -3,11 +3,38 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
 OVERRIDES = ("intervene", "detour", "emergency", "fault")
+
+
+class Reason(str, Enum):
+    """Why the filter overrode a command."""
+
+    NO_BACKUP = "no way to stop after this command"
+    NO_GENTLE_BACKUP = "no gentle way to stop after this command"
+    GIVING_WAY = "giving way to a person"
+    DETOUR = "getting free after a stall"
+    HANDING_BACK = "handing control back"
+
+    @property
+    def is_exception(self) -> bool:
+        """Whether the command may well have had a backup, so that no bound covers the override."""
+        return self not in (Reason.NO_BACKUP, Reason.NO_GENTLE_BACKUP)
+
+
+class Choice(NamedTuple):
+    """What is sent, and why."""
+
+    plan: np.ndarray  # verified, unless the status is emergency
+    status: str
+    grounds: Reason | None = None
+    note: str = ""
+    person: int | None = None
+    course: Callable[[], np.ndarray] | None = None  # gives the path (1, steps, 2) that was chosen
 
 
 class Rollouts(NamedTuple):
@@ -29,6 +56,10 @@ class Decision:
     safe_samples: int = 0
     epsilon: float = 1.0  # what this tick's samples certify; 1 when it drew none
     _rollouts: Callable[[int | None], Rollouts] | None = field(default=None, repr=False)
+    backups: str = ""  # the kind that `safe_samples` and `epsilon` speak of: gentle or hard
+    grounds: Reason | None = None  # of an override that is no fault
+    person: int | None = None  # to whom it gives way, as a row of the obstacles' `people`
+    _course: Callable[[], np.ndarray] | None = field(default=None, repr=False)
 
     @property
     def intervened(self) -> bool:
@@ -37,3 +68,7 @@ class Decision:
     def rollouts(self, limit: int | None = None) -> Rollouts | None:
         """The paths of the first `limit` samples, or None if the tick drew none."""
         return self._rollouts(limit) if self._rollouts else None
+
+    def course(self) -> np.ndarray | None:
+        """The path (steps, 2) of the sample that replaced the command, if one did."""
+        return self._course()[0] if self._course else None

@@ -3,49 +3,39 @@
 import math
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 
 from safety_filter_ros.core.bounds import certified_epsilon
-from safety_filter_ros.core.decision import Decision, Rollouts
-from safety_filter_ros.core.interventions.backup import Backup, fall_back
-from safety_filter_ros.core.interventions.brake import Brake
-from safety_filter_ros.core.interventions.detour import Detour
-from safety_filter_ros.core.interventions.interface import NO_BACKUP, Choice, Intervention, Shaped
-from safety_filter_ros.core.interventions.steer import Steer
+from safety_filter_ros.core.courses.sampler import CourseSampler
+from safety_filter_ros.core.decision import Choice, Decision, Rollouts
+from safety_filter_ros.core.interventions.backup import fall_back
+from safety_filter_ros.core.interventions.kinds import KINDS
+from safety_filter_ros.core.interventions.replacement import Replacer
 from safety_filter_ros.core.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
 from safety_filter_ros.core.problem import Problem
-from safety_filter_ros.core.robot_problem import RobotPlanner
-from safety_filter_ros.core.sampling.backends import Backend, Task
+from safety_filter_ros.core.robot_problem import RobotPlanner, RobotProblem
+from safety_filter_ros.core.sampling.backends import CompiledBackend, Task
 from safety_filter_ros.core.sampling.devices import choose_backend, torch_devices
 from safety_filter_ros.core.sampling.samplers import SVMPC, Sampler
-from safety_filter_ros.core.sampling.search import Draws, Search
+from safety_filter_ros.core.searches import BackupSearch, GentleSearch, HardSearch, ModelSearch
 from safety_filter_ros.core.system.definition import System
-from safety_filter_ros.core.system.planner import SystemPlanner
-from safety_filter_ros.core.system.problem import SystemTask
 from safety_filter_ros.core.verify.plans import BackupSpec
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.support.checks import count, number
 
+if TYPE_CHECKING:
+    import torch
+
+    from safety_filter_ros.core.system.planner import SystemPlanner
+
 SPARE_HORIZON = 1.3  # times the stopping time, which leaves room to swerve before braking
 SAMPLER_STEP = 0.1  # s
 DRAWS_AT_ONCE = 8192
-PASSED, LIMITED = ("pass", ""), ("limited", "the command exceeds the limits")
-KINDS: dict[str, Any] = {"steer": Steer, "brake": Brake, "detour": Detour, "backup": Backup}
-
-
-@dataclass
-class _Tick:
-    problem: Problem
-    command: Any
-    number: int
-    shaped: bool
-    draws: Draws | None = None
 
 
 class SafetyFilter:
@@ -92,8 +82,7 @@ class SafetyFilter:
         self.intervention = _intervention(model, intervention)
         effort = 1 - number("braking_reserve", braking_reserve, zero=True, below=1)
         self.horizon = _horizon(model, horizon, effort)
-        beta = number("beta", beta, below=1)
-        self._epsilon = certified_epsilon(self.samples, beta, exact=exact_bound)
+        self._beta, self._exact_bound = number("beta", beta, below=1), exact_bound
         self._seed = secrets.randbits(63) if seed is None else count("seed", seed, 0, 2**63)
         margin = number("margin", margin, zero=True)
         turn_error = number("turn_error", turn_error, zero=True, below=1)
@@ -102,132 +91,141 @@ class SafetyFilter:
         dimension = min(sampler.knots or self.horizon, self.horizon) * width
 
         self.problem: Callable[..., Any]  # of one tick, from its state
-        self._search: Backend | SystemPlanner
+        self._backend: CompiledBackend | SystemPlanner
         if isinstance(model, Robot):
-            push = float(model.backup_may_speed_up and KINDS[self.intervention].may_speed_up)
+            push = float(model.backup_may_speed_up and self.intervention == "backup")
             # A polygon costs a look-up for each of its circles. The verifier skips no step.
             sparse = len(model.footprint.vertices) and not decay
             stride = max(round(SAMPLER_STEP / model.dt), 1) if sparse else 1
             turns = turn_error, model.footprint.arm
             spec = BackupSpec(self.horizon, width, effort, push, stride, *turns)
             task = Task(model.law, spec, decay, sampler, self.samples, dimension)
-            self._search = choose_backend(model, task, device, compiled)
-            self.problem = RobotPlanner(model, self._search, margin)
+            self._backend = choose_backend(model, task, device, compiled)
+            self.problem = RobotPlanner(model, self._backend, margin)
             self.backup = np.empty((0, 3))
         else:
-            searches = [
-                Search(sampler, self.samples, dimension, on) for on in torch_devices(device)
-            ]
-            system = SystemTask(model, self.horizon, decay, margin)
-            self.problem = self._search = SystemPlanner(system, searches)
+            # Only a `System` computes with torch, which is slow to import and large.
+            from safety_filter_ros.core.system import planner
+
+            task_of_system = planner.SystemTask(model, self.horizon, decay, margin)
+            on = torch_devices(device)
+            searches = [planner.Search(sampler, self.samples, dimension, one) for one in on]
+            self.problem = self._backend = planner.SystemPlanner(task_of_system, searches)
             self.backup = np.empty((0, width))
         self.reset()
 
     @property
-    def device(self) -> torch.device:
+    def device(self) -> "torch.device":
         """Where it samples now. For a `System`, `auto` is settled by the first step."""
-        return self._search.device
+        import torch
+
+        return torch.device(self._backend.device)
 
     def reset(self) -> None:
         """Forget the backup and start the random sequence again."""
-        self.backup = self.backup[:0]
-        self._latest: _Tick | None = None
-        self._ticks = 0  # in a hurry
-        self._search.seed(self._seed)
-        self._usual: Intervention = KINDS[self.intervention]()
+        self.backup, self._kind = self.backup[:0], KINDS[self.intervention]
+        self._backend.seed(self._seed)
+        self._search: BackupSearch | None = None  # the one that decided the latest tick
+        self._replacer: Replacer | None = None
+        if isinstance(self._backend, CompiledBackend):
+            self._replacer = Replacer(self._kind, CourseSampler(self._backend))
 
     def step(self, state: Any, nominal: Any, obstacles: Obstacles | None = None) -> Decision:
-        return self.decide(self.problem(state, obstacles), nominal)
+        return self.sampled(self.decide(self.problem(state, obstacles), nominal))
 
-    def decide(
-        self, problem: Problem, nominal: Any, how: Intervention | None = None, hurry: bool = False
-    ) -> Decision:
-        """Algorithm 1. `how` stands in for the usual intervention, for this tick.
-
-        In a `hurry` it samples only if the answer depends on that, and `sampled` makes up for it.
-        """
-        how = how or self._usual
-        bounded, limited = problem.bound(nominal)
-        shaped = how.shape(problem, bounded)
-        command, status, reason, _ = shaped or Shaped(bounded, *(LIMITED if limited else PASSED))
-        self._latest = _Tick(problem, command, self._ticks, bool(shaped)) if how.samples else None
-        self.judged, self._ticks = command, self._ticks + hurry
+    def decide(self, problem: Problem, nominal: Any) -> Decision:
+        """The first half of `step`. On a real base it samples only if the answer depends on that."""
+        command, limited = problem.bound(nominal)
         try:
-            choice = how.pre_empt(problem, command, self.backup)
-            if choice is None and (plan := self._backed_up(problem, command, hurry)) is not None:
-                choice = Choice(plan, status, reason)
-            if not hurry:
-                self._draws()
+            choice = self._algorithm_1(problem, command)
         except RuntimeError as error:  # a lost device or exhausted memory
-            self._latest = None
-            choice = fall_back(problem, self.backup, "fault", f"the sampler failed: {error}", True)
-        choice = (
-            choice
-            or how.override(problem, command)
-            or fall_back(problem, self.backup, "intervene", NO_BACKUP, how.swerves)
-        )
-        self.backup, self._choice = choice.plan[1:], choice
-        self.shaped = shaped if choice.reason == reason else None  # if that is what is sent
-        self._usual.applied(problem, bounded, choice, how)
-        controls = problem.controls(choice.plan)
-        outcome = controls[0], choice.status, choice.reason, controls[1:], problem.clearance
-        return Decision(*outcome, **self._of_samples())
+            self._search = None
+            choice = fall_back(problem, self.backup, "fault", self._kind.swerves)
+            choice = choice._replace(note=f"the sampler failed: {error}; {choice.note}")
+        if self._replacer is not None:
+            self._replacer.ended(choice)
+        if limited and choice.status == "pass":
+            choice = choice._replace(status="limited", note="the command exceeds the limits")
+        return self._decision(problem, choice)
+
+    def halt(self, problem: RobotProblem, plan: np.ndarray | None, status: str) -> Decision:
+        """Comes to rest whatever is commanded: by `plan`, which must be verified, if there is one."""
+        self._search = None
+        if plan is None:
+            return self._decision(problem, fall_back(problem, self.backup, status, self._kind.swerves))
+        return self._decision(problem, Choice(plan, status))
 
     def sampled(self, decision: Decision) -> Decision:
-        """The latest decision, with the samples that it was in too much of a hurry for."""
-        self._draws()
-        return replace(decision, **self._of_samples())
-
-    def safe_rate(self, draws: int) -> float:
-        """The safe share of fresh draws from the latest step's sampling distribution."""
-        if (tick := self._latest) is None or tick.draws is None:
-            raise InputError("safe_rate needs a step that sampled")
-        draws = count("draws", draws, 1, 10**9)
-        parts = (min(DRAWS_AT_ONCE, draws - done) for done in range(0, draws, DRAWS_AT_ONCE))
-        return sum(tick.problem.count_safe(tick.command, tick.draws, n) for n in parts) / draws
-
-    def _backed_up(self, problem: Problem, command: Any, hurry: bool) -> np.ndarray | None:
-        """`command` and then a verified way to rest, if one is found."""
-        if (
-            hurry
-            and self._latest
-            and (plan := problem.known_verified(command, self.backup)) is not None
-        ):
-            return plan
-        if (draws := self._draws()) is None:
-            return problem.braking_after(command)
-        plan = problem.best_verified(command, draws)
-        if plan is None and self._extra_candidates:
-            plan = problem.extra_verified(command, self.backup)
-        return plan
-
-    def _draws(self) -> Draws | None:
-        """Lines 2 to 4, once a tick."""
-        if (tick := self._latest) is not None and tick.draws is None:
-            if self._ticks:  # so that no decision depends on which earlier ticks sampled
-                self._search.seed((self._seed + 1_000_003 * tick.number) % 2**63)
-            tick.draws = tick.problem.draw(tick.command)
-        return None if tick is None else tick.draws
-
-    def _of_samples(self) -> dict[str, Any]:
-        """The fields of the latest decision that its samples fill in."""
-        if (tick := self._latest) is None or (draws := tick.draws) is None:
-            return {}
-        problem, command, (plan, status, reason) = tick.problem, tick.command, self._choice
-        # Before an override the verifier has turned down every draw that looked safe.
-        refused = reason.startswith(NO_BACKUP) or status == "emergency"
+        """The second half of `step`: the latest decision, with its samples and what they certify."""
+        if (search := self._search) is None or (draws := search.draws) is None:
+            return decision
+        problem, plan = self._latest
+        grounds = decision.grounds
+        refused = grounds is not None and not grounds.is_exception
+        unverified = search.unverified if refused else 0
+        epsilon = certified_epsilon(self.samples, self._beta, exact=self._exact_bound, unverified=unverified)
 
         def rollouts(limit: int | None) -> Rollouts:
-            samples, particles = draws.samples[:limit].copy(), draws.particles
-            paths = problem.paths(command, samples), problem.paths(command, particles)
+            paths = search.paths(draws.samples[:limit].copy()), search.paths(draws.particles)
             safe = (draws.costs[:limit] < 0) & (not refused)
             return Rollouts(paths[0], safe, paths[1], problem.path(plan))
 
-        found, epsilon = (
-            0 if refused else draws.safe,
-            1.0 if tick.shaped or not problem.exhaustive else self._epsilon,
+        return replace(
+            decision,
+            safe_samples=0 if refused else draws.safe,
+            epsilon=epsilon if refused or grounds is None else 1.0,
+            backups=search.backups,
+            _rollouts=rollouts,
         )
-        return {"safe_samples": found, "epsilon": epsilon, "_rollouts": rollouts}
+
+    def safe_rate(self, draws: int) -> float:
+        """The safe share of fresh draws from the latest step's sampling distribution."""
+        if self._search is None or self._search.draws is None:
+            raise InputError("safe_rate needs a step that sampled")
+        draws = count("draws", draws, 1, 10**9)
+        parts = (min(DRAWS_AT_ONCE, draws - done) for done in range(0, draws, DRAWS_AT_ONCE))
+        return sum(map(self._search.count_safe, parts)) / draws
+
+    def _algorithm_1(self, problem: Any, command: Any) -> Choice:
+        """The command passes if each search finds a backup after it. The last one's is verified."""
+        replacer, self._search = self._replacer, None
+        if replacer is not None:
+            replacer.begin(problem, command)
+            if (choice := replacer.detour()) is not None:
+                return choice
+        searches = self._searches(problem, command)
+        for search in searches:
+            if not search.succeeds(self.backup):
+                self._search = search
+                swerves = (replacer.kind if replacer else self._kind).swerves
+                choice = replacer.replace(search.failure) if replacer else None
+                choice = choice or fall_back(problem, self.backup, "intervene", swerves)
+                return choice._replace(grounds=search.failure)
+        self._search, plan = searches[0], searches[-1].plan
+        assert plan is not None
+        return (replacer and replacer.exception(self.backup)) or Choice(plan, "pass")
+
+    def _searches(self, problem: Any, command: Any) -> list[BackupSearch]:
+        replacer = self._replacer
+        if replacer is None or problem.real.exact:
+            return [ModelSearch(problem, command, self._kind.swerves, self._extra_candidates)]
+        kinds = (GentleSearch, HardSearch) if replacer.eases else (HardSearch,)
+        return [kind(replacer.sampler, replacer.stage, command) for kind in kinds]
+
+    def _decision(self, problem: Problem, choice: Choice) -> Decision:
+        self.backup, self._latest = choice.plan[1:], (problem, choice.plan)
+        controls, grounds = problem.controls(choice.plan), choice.grounds
+        words = [grounds.value if grounds and choice.status != "emergency" else "", choice.note]
+        return Decision(
+            controls[0],
+            choice.status,
+            "; ".join(filter(None, words)),
+            controls[1:],
+            problem.clearance,
+            grounds=grounds,
+            person=choice.person,
+            _course=choice.course,
+        )
 
 
 def _intervention(model: Robot | System, name: str | None) -> str:

@@ -7,12 +7,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from safety_filter_ros.core.sampling.search import Draws
+from safety_filter_ros.core.sampling.draws import Draws
 
 
 class Problem(Protocol):
     clearance: float
-    exhaustive: bool  # whether `best_verified` tried every draw that looked safe
 
     def bound(self, nominal: Any) -> tuple[Any, bool]:
         """The nominal control as a command within the limits, and whether that changed it."""
@@ -24,9 +23,6 @@ class Problem(Protocol):
 
     def extra_verified(self, first: Any, backup: np.ndarray) -> np.ndarray | None:
         """A verified plan from `first` and a backup that was not sampled."""
-
-    def known_verified(self, first: Any, backup: np.ndarray) -> np.ndarray | None:
-        """The same, from plain braking and the shifted backup alone."""
 
     def braking_after(self, first: Any) -> np.ndarray | None:
         """`first` and then plain braking, if that is verified."""

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 from safety_filter_ros.core.verify.corners import Bases, is_the_model
-from safety_filter_ros.models.arithmetic import Triple, arc, clip
-from safety_filter_ros.models.robot import REST, Law, Robot
+from safety_filter_ros.models.arithmetic import Triple, clip
+from safety_filter_ros.models.family import Family
+from safety_filter_ros.models.robot import Law, Robot
 
 
 class RealBase(NamedTuple):
@@ -23,6 +24,11 @@ class RealBase(NamedTuple):
         family = self.bases.family
         return family.lag + (family.latest - family.earliest) / 2
 
+    @property
+    def window(self) -> float:
+        """The seconds for which a command may still act, once the next one may."""
+        return self.bases.family.latest - self.bases.family.earliest + self.bases.late
+
     def setpoint(self, robot: Robot, motion: Triple) -> Triple:
         """The latest command, drawn to within what `motion` can be trailing."""
         if self.previous is None or self.exact:
@@ -36,17 +42,13 @@ class RealBase(NamedTuple):
         )
         return forward, sideways, turn
 
-    def coasted(self, robot: Robot, motion: Triple, first: Triple) -> Triple:
-        """How far ahead of the model's ramp the furthest base is after `first`, as a step."""
+    def family(self, robot: Robot, turn_error: float) -> Family:
+        """As the samplers take it: `turn_error` widens the gains, and a model is its own family."""
         if self.exact:
-            return REST
+            return robot.family
         family = self.bases.family
-        after = robot.law._replace(dt=robot.dt + family.latest - family.earliest).respond(
-            motion, first
-        )
-        pairs = zip(robot.twist(motion), robot.twist(after), strict=True)
-        forward, sideways, turn = (max(pair, key=abs) * self.trailing for pair in pairs)
-        return arc(forward, sideways, clip(turn, -1.0, 1.0))
+        low, high = family.min_turn_gain * (1 - turn_error), family.max_turn_gain * (1 + turn_error)
+        return Family._make(map(float, family._replace(min_turn_gain=low, max_turn_gain=high)))
 
     def overrun(self, law: Law, speed: float) -> float:
         """How much further than the model any of the bases can get, at most."""

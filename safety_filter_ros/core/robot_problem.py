@@ -9,10 +9,10 @@ import numpy as np
 
 from safety_filter_ros.core.interventions import rescue
 from safety_filter_ros.core.real_base import IDEAL, RealBase
-from safety_filter_ros.core.sampling.backends import Backend
-from safety_filter_ros.core.sampling.field import LEVEL_CAP, CostMap, CostMapper
+from safety_filter_ros.core.sampling.backends import CompiledBackend
+from safety_filter_ros.core.sampling.field import CELLS, LEVEL_CAP, CostMap, CostMapper
 from safety_filter_ros.core.sampling.kernels.rollout import LEVEL_SCALE, Start, start_after
-from safety_filter_ros.core.sampling.search import Draws
+from safety_filter_ros.core.sampling.draws import Draws
 from safety_filter_ros.core.verify import plans, verifier
 from safety_filter_ros.core.verify.margins import surroundings
 from safety_filter_ros.core.verify.path import trace
@@ -25,7 +25,8 @@ from safety_filter_ros.obstacles.columns import XY
 
 VERIFIED = -verifier.ROUNDING
 NEAR_MISSES = 8  # draws that the samplers' rough geometry may have misjudged
-MOST_REFUSALS = 48  # draws that are tried on a family, for which the samplers are too hopeful
+MOST_LISTED = 6  # discs that a course checks one by one; a field is cheaper for more
+LEAVING = 0.3  # m/s at which a person walks on ahead, so that their returns are not in the way
 PLAIN_BRAKING = np.zeros((1, 0), np.float32)
 ARC_KNOTS = 8
 
@@ -53,10 +54,12 @@ def swerves(width: int) -> np.ndarray:
 class RobotPlanner:
     """All that stays the same from tick to tick."""
 
-    def __init__(self, robot: Robot, backend: Backend, margin: float) -> None:
+    def __init__(self, robot: Robot, backend: CompiledBackend, margin: float) -> None:
         self.robot, self.backend, self.margin = robot, backend, margin
         self.spec, self.decay = backend.task.spec, backend.task.decay
         self.mapper = CostMapper(robot.footprint.probes)
+        self.fields = np.zeros((2, CELLS * CELLS), np.int32)  # of the courses: seen, and whole
+        self.mappers = [CostMapper(robot.footprint.probes, own, MOST_LISTED) for own in self.fields]
         width, steers = self.spec.width, (0.0, -1.0, 1.0, -0.5, 0.5)
         self.braking_arcs = arcs(width, (-1.0,), steers)
         self.braking_swerves = np.vstack([np.tile(self.braking_arcs, ARC_KNOTS), swerves(width)])
@@ -72,8 +75,6 @@ class RobotPlanner:
 
 
 class RobotProblem:
-    exhaustive = True
-
     def __init__(
         self,
         planner: RobotPlanner,
@@ -81,7 +82,9 @@ class RobotProblem:
         motion: Triple,
         obstacles: Obstacles,
         real: RealBase,
+        creeping: bool = False,
     ) -> None:
+        self.creeping = creeping  # then it may enter unseen space, and so makes no swerve of its own
         self.planner, self.pose, self.obstacles, self.real = planner, pose, obstacles, real
         self.robot, self.law, self.spec = planner.robot, planner.robot.law, planner.spec
         # Plans are ramps of commands, so they go on from the commands, which a base trails.
@@ -96,15 +99,34 @@ class RobotProblem:
         )
         geometry, self.clearance, self._tolerance = around
         self.geometry = geometry if real is IDEAL else geometry._replace(bases=real.bases)
+        self._seen: tuple[float, CostMap] | None = None
+        self._whole: tuple[float, CostMap] | None = None
 
     @cached_property
-    def ignoring_unseen(self) -> "RobotProblem":
-        seen = Obstacles(self.obstacles.discs, self.obstacles.moving)
-        return RobotProblem(self.planner, self.pose, self.velocity, seen, self.real)
+    def at_a_creep(self) -> "RobotProblem":
+        """The same tick without any unseen space, and with no need to ease."""
+        seen, real = Obstacles(self.obstacles.discs, self.obstacles.moving), self.real._replace(gentle_braking=0.0)
+        return RobotProblem(self.planner, self.pose, self.velocity, seen, real, creeping=True)
 
-    def window(self) -> tuple[Triple, Triple]:
-        """The lowest and highest motion that is worth commanding now."""
-        return self.robot.window(self.motion, self.real.trailing)
+    def entering(self, unseen: np.ndarray) -> "RobotProblem":
+        """The same tick without the rows of unseen space that this mask picks."""
+        rest = Obstacles(self.obstacles.discs, self.obstacles.moving, self.obstacles.unseen[~unseen])
+        return RobotProblem(self.planner, self.pose, self.velocity, rest, self.real, creeping=True)
+
+    def seen_map(self, reach: float) -> CostMap:
+        """The fixed obstacles within `reach`, less the returns of people who walk on ahead."""
+        reach = 1.25 ** math.ceil(math.log(reach, 1.25))  # so that one map serves similar commands
+        if self._seen is None or self._seen[0] != reach:
+            seen, body = Obstacles(self._without_leaders()), self.robot.footprint
+            geometry = surroundings(body, self.pose, seen, self.planner.margin, reach + LEVEL_CAP).geometry
+            self._seen = reach, self.planner.mappers[0](geometry, reach)
+        return self._seen[1]
+
+    def whole_map(self, reach: float) -> CostMap:
+        """All that the verifier minds."""
+        if self._whole is None or self._whole[0] != reach:
+            self._whole = reach, self.planner.mappers[1](self.geometry, reach)
+        return self._whole[1]
 
     def bound(self, nominal: Any) -> tuple[Triple, bool]:
         command = self.robot.command_of(nominal)
@@ -122,8 +144,6 @@ class RobotProblem:
         plan = self._first_verified(commands, draws.cheapest)
         if plan is None:
             count = min(draws.safe + NEAR_MISSES, (costs < doubt).sum())
-            if count > MOST_REFUSALS and not self.real.exact:
-                count, self.exhaustive = MOST_REFUSALS, False
             plan = self._first_verified(commands, draws.samples[costs.argsort()[:count]].copy())
         return plan
 
@@ -139,11 +159,22 @@ class RobotProblem:
         return self.verified(np.array([first]), self.planner.extras) if plan is None else plan
 
     def known_verified(self, first: Triple, backup: np.ndarray) -> np.ndarray | None:
+        """A verified plan from `first` and plain braking, or the shifted backup."""
         plan = self.braking_after(first)
         if plan is None and not self.planner.decay:
             shifted = np.vstack([first, backup[1:]])
-            plan = self._checked(plans.completed(self.law, self.spec, self.motion, shifted, 1))
+            plan = self.checked(plans.completed(self.law, self.spec, self.motion, shifted, 1))
         return plan
+
+    def with_backup(self, plan: np.ndarray) -> np.ndarray | None:
+        """`plan`, or its first command with a plainer backup, if one of them is verified."""
+        if not self.real.exact:
+            found = self.checked(plan[:1])
+            return self.checked(plan) if found is None else found
+        found = None
+        if not self.planner.decay:
+            found = self.checked(plans.completed(self.law, self.spec, self.motion, plan, 1))
+        return self.verified(plan[:1], self.planner.braking_arcs) if found is None else found
 
     def verified(self, commands: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray | None:
         """The first of `commands` that one of `manoeuvres` makes safe, by the chosen cost too."""
@@ -159,21 +190,32 @@ class RobotProblem:
         return None
 
     def braking_after(self, first: Triple) -> np.ndarray | None:
-        return self.verified(np.array([first]), PLAIN_BRAKING)
+        if self.real.exact:
+            return self.verified(np.array([first]), PLAIN_BRAKING)
+        # What stops a base with a lag soonest is zero. A ramp keeps it on its path.
+        plan = self.checked(commands := np.array([first]))
+        if plan is None:
+            plan = self.checked(plans.completed(self.law, self.spec, self.motion, commands, 1))
+        return plan
 
     def resumed(self, backup: np.ndarray) -> np.ndarray | None:
         if self.real.exact:
-            return self._checked(plans.completed(self.law, self.spec, self.motion, backup, 0))
+            return self.checked(plans.completed(self.law, self.spec, self.motion, backup, 0))
         return self.continued(backup)
 
     def continued(self, plan: np.ndarray) -> np.ndarray | None:
         """These very commands, then zeros, if that is verified."""
         zeros = max(self.spec.horizon - len(plan), 0) if self.real.exact else int(not len(plan))
-        return self._checked(np.vstack([plan, np.zeros((zeros, 3))]))
+        return self.checked(np.vstack([plan, np.zeros((zeros, 3))]))
+
+    def checked(self, plan: np.ndarray) -> np.ndarray | None:
+        """`plan`, if the verifier accepts it."""
+        slack = verifier.slack(self.law, self.motion, plan, self.geometry, VERIFIED)
+        return plan if slack >= VERIFIED else None
 
     def braking(self) -> np.ndarray | None:
         """A ramp to rest along the present path, if that is verified."""
-        return self._checked(plans.completed(self.law, self.spec, self.motion, np.empty((0, 3)), 0))
+        return self.checked(plans.completed(self.law, self.spec, self.motion, np.empty((0, 3)), 0))
 
     def last_resort(self, backup: np.ndarray, swerve: bool) -> tuple[np.ndarray, bool]:
         swerves = self.planner.braking_swerves[: None if swerve else 0]
@@ -205,13 +247,19 @@ class RobotProblem:
         speed = min(self._speed, law.max_speed)
         travel = speed * law.dt * (spec.horizon + 1) - speed**2 / (2 * law.max_decel)
         return self.planner.mapper(
-            self.geometry, travel + speed * self.real.trailing + self.robot.footprint.outer_radius
+            self.geometry, travel + self.robot.footprint.outer_radius
         )
 
     def _start(self, first: Triple) -> Start:
-        return start_after(
-            self.law, self.motion, first, self.real.coasted(self.robot, self.velocity, first)
-        )
+        return start_after(self.law, self.motion, first)
+
+    def _without_leaders(self) -> np.ndarray:
+        discs, heading = self.obstacles.discs, (math.cos(self.pose[2]), math.sin(self.pose[2]))
+        for x, y, radius, vx, vy in self.obstacles.people.tolist():
+            ahead = (x - self.pose[0]) * heading[0] + (y - self.pose[1]) * heading[1] > 0
+            if ahead and vx * heading[0] + vy * heading[1] > LEAVING:
+                discs = discs[np.hypot(*(discs[:, XY] - (x, y)).T) > 1.5 * radius]
+        return discs
 
     def _first_verified(self, commands: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray | None:
         plan = plans.first_verified(
@@ -219,6 +267,3 @@ class RobotProblem:
         )
         return plan if len(plan) else None
 
-    def _checked(self, plan: np.ndarray) -> np.ndarray | None:
-        slack = verifier.slack(self.law, self.motion, plan, self.geometry, VERIFIED)
-        return plan if slack >= VERIFIED else None

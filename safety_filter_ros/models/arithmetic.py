@@ -1,34 +1,43 @@
-"""Branch-free arithmetic for floats, tensors and compiled code, so dynamics are written once."""
+"""Branch-free arithmetic for floats, arrays, tensors and kernels, so dynamics are written once."""
 
+import math
 from typing import Any
 
-import torch
-from torch import Tensor
+import numpy as np
 
 from safety_filter_ros.support.jit import compiles_as, inlined
 from safety_filter_ros.support.lanes import select
 
-Value = Any  # a float; or a tensor or compiled lanes, with one entry a sample
+Value = Any  # a float; or an array, a tensor or compiled lanes, with one entry a sample
 Triple = tuple[Value, Value, Value]
 TINY = 1e-12
+
+
+def _is_tensor(value: Value) -> bool:
+    """It asks without importing torch, which a robot's tick does not need."""
+    return hasattr(value, "clamp_max")
 
 
 @compiles_as(lambda a, b: a if a < b else b, on_lanes=lambda a, b: min(a, b))
 def least(a: Value, b: Value) -> Value:
     if type(a) is type(b) is float:  # asking whether it is a tensor takes longer than the rest
         return b if b < a else a
-    if isinstance(a, Tensor):
+    if _is_tensor(a):
         return a.clamp_max(b)
-    return b.clamp_max(a) if isinstance(b, Tensor) else min(a, b)
+    return b.clamp_max(a) if _is_tensor(b) else np.minimum(a, b) if _is_array(a, b) else min(a, b)
 
 
 @compiles_as(lambda a, b: a if a > b else b, on_lanes=lambda a, b: max(a, b))
 def most(a: Value, b: Value) -> Value:
     if type(a) is type(b) is float:
         return b if b > a else a
-    if isinstance(a, Tensor):
+    if _is_tensor(a):
         return a.clamp_min(b)
-    return b.clamp_min(a) if isinstance(b, Tensor) else max(a, b)
+    return b.clamp_min(a) if _is_tensor(b) else np.maximum(a, b) if _is_array(a, b) else max(a, b)
+
+
+def _is_array(a: Value, b: Value) -> bool:
+    return isinstance(a, np.ndarray) or isinstance(b, np.ndarray)
 
 
 @compiles_as(
@@ -36,25 +45,35 @@ def most(a: Value, b: Value) -> Value:
     on_lanes=lambda condition, yes, no: select(condition, yes, no),
 )
 def where(condition: Value, yes: Value, no: Value) -> Value:
-    if type(condition) is not bool and isinstance(condition, Tensor):
+    if type(condition) is not bool and _is_tensor(condition):
+        import torch
+
         return torch.where(condition, yes, no)
-    return yes if condition else no
+    return select(condition, yes, no)
 
 
 @compiles_as(lambda value, low, high: least(most(value, low), high))
 def clip(value: Value, low: Value, high: Value) -> Value:
-    if type(value) is float:
-        return least(most(value, low), high)
-    if isinstance(value, Tensor) and isinstance(low, Tensor) == isinstance(high, Tensor):
+    if type(value) is not float and _is_tensor(value) and _is_tensor(low) == _is_tensor(high):
         return value.clamp(low, high)
     return least(most(value, low), high)
 
 
+@compiles_as(lambda value: math.sqrt(value))
+def root(value: Value) -> Value:
+    return value**0.5
+
+
 @compiles_as(lambda value, rate, dt: value + rate * dt)
 def stepped(value: Value, rate: Value, dt: float) -> Value:
-    if isinstance(value, Tensor) and isinstance(rate, Tensor):
+    if _is_tensor(value) and _is_tensor(rate):
         return value.add(rate, alpha=dt)  # one call in place of two
     return value + rate * dt
+
+
+@inlined
+def square(value: Value) -> Value:
+    return value * value
 
 
 @inlined
@@ -84,9 +103,9 @@ def slowed(speed: Value, throttle: Value, decel: float, dt: float, time_left: fl
 @inlined
 def sine_ratios(angle: Value) -> tuple[Value, Value]:
     """sin(a) / a and (1 - cos(a)) / a by series: good to 3e-6 up to one radian."""
-    square = angle * angle
-    along = 1.0 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040)))
-    across = angle * (0.5 - square * (1 / 24 - square * (1 / 720 - square * (1 / 40320))))
+    second = angle * angle
+    along = 1.0 - second * (1 / 6 - second * (1 / 120 - second * (1 / 5040)))
+    across = angle * (0.5 - second * (1 / 24 - second * (1 / 720 - second * (1 / 40320))))
     return along, across
 
 

@@ -65,12 +65,22 @@ def follow(
     for row in range(oldest, newest):  # any of these may be the one that acts
         lower, higher = _targets(family, bounds, timeline, row)
         lowest, highest = outer(DOWN, lowest, lower), outer(UP, highest, higher)
-    (low, high), dt = bounds, until - time
-    # The motors of some base may be this busy with each axis.
-    busy = outer(UP, efforts(family, low, highest, dt), efforts(family, high, lowest, dt))
-    low, low_mean = respond(family, DOWN, low, lowest, busy, dt)
-    high, high_mean = respond(family, UP, high, highest, busy, dt)
-    return (low, high), (low_mean, high_mean), until
+    after, means = advance(family, bounds, (lowest, highest), until - time)
+    return after, means, until
+
+
+@inlined
+def advance(family: Family, bounds: Bounds, targets: Bounds, dt: Value) -> tuple[Bounds, Bounds]:
+    """The bounds after `dt` under any command within `targets`, and their means until then.
+
+    The verifier runs this on floats, and the sampler on lanes.
+    """
+    (low, high), (lowest, highest) = bounds, targets
+    lower, upper = _efforts(family, low, lowest, dt), _efforts(family, high, highest, dt)
+    busy = outer(UP, lower, upper)  # each axis must share the motors with the busiest of the others
+    low, low_mean = _respond(family, DOWN, low, lowest, lower, busy, dt)
+    high, high_mean = _respond(family, UP, high, highest, upper, busy, dt)
+    return (low, high), (low_mean, high_mean)
 
 
 @compiled
@@ -110,7 +120,7 @@ def outer(sides: Triple, a: Triple, b: Triple) -> Triple:
 
 
 @inlined
-def efforts(family: Family, motion: Triple, target: Triple, dt: Value) -> Triple:
+def _efforts(family: Family, motion: Triple, target: Triple, dt: Value) -> Triple:
     """What the slowest speed loop asks of the motors on each axis, as a share of their limit."""
     gain = 1.0 / most(family.lag + dt * 0.5, dt)  # over this step, in 1/s
     return (
@@ -121,14 +131,11 @@ def efforts(family: Family, motion: Triple, target: Triple, dt: Value) -> Triple
 
 
 @inlined
-def respond(
-    family: Family, sides: Triple, motion: Triple, target: Triple, busy: Triple, dt: Value
+def _respond(
+    family: Family, sides: Triple, motion: Triple, target: Triple, own: Triple, busy: Triple, dt: Value
 ) -> tuple[Triple, Triple]:
-    """A bound after `dt`, and its mean until then. `busy` holds the efforts that it competes with.
-
-    The verifier runs this on floats, and the sampler on lanes.
-    """
-    own, shared = efforts(family, motion, target, dt), where(family.max_curvature > 0.0, 0.0, 1.0)
+    """One bound after `dt`, and its mean until then."""
+    shared = where(family.max_curvature > 0.0, 0.0, 1.0)
     turning, wheels = busy[2] * shared, busy[0] * shared  # a car steers with a servo
     rise, braking = family.max_accel * dt, family.max_decel * dt
     falls = (

@@ -16,6 +16,7 @@ import numpy as np
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.family import Family
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.support import checks
 from safety_filter_ros.support.jit import inline_method, inlined
@@ -66,6 +67,7 @@ class Robot(ABC):
     backup_may_speed_up: ClassVar[bool] = False
     turns_on_the_spot: ClassVar[bool] = True
     moves_sideways: ClassVar[bool] = False
+    trailing_steps: ClassVar[float] = 0.0  # by which its pose trails its velocity
 
     def __init__(self, law: Law, footprint: Footprint) -> None:
         if law.max_turn_rate * law.dt > MAX_TURN_PER_STEP:
@@ -75,6 +77,14 @@ class Robot(ABC):
             )
         self.law, self.footprint, self.dt = law, footprint, law.dt
         self.deadband: float = getattr(law, "deadband", 0.0)
+
+    @property
+    def family(self) -> Family:
+        """The family whose only base is this model."""
+        law: Any = self.law
+        curvature = getattr(law, "max_curvature", 0.0)
+        turning = law.max_steering_rate / law.wheelbase if curvature else getattr(law, "max_turn_accel", 1e3)
+        return Family(0.0, 0.0, 0.0, 1.0, 1.0, law.max_accel, law.max_decel, turning, self.deadband, curvature)
 
     @property
     @abstractmethod
@@ -99,8 +109,8 @@ class Robot(ABC):
         """The command that leads from `motion` to `target`, which may hold arrays."""
         return self.twist(target)
 
-    def asked_twist(self, motion: Triple, command: Triple) -> Triple:
-        """The velocity that `command` asks for."""
+    def asked_twist(self, motion: Triple, command: Triple, longer: float = 0.0) -> Triple:
+        """The velocity that `command` asks for, if it lasts one step and `longer` seconds."""
         return command
 
     def step(self, state: Any, control: Any) -> np.ndarray:
@@ -137,6 +147,10 @@ def compose(pose: Triple, step: Triple) -> Triple:
         pose[1] + sin * step[0] + cos * step[1],
         pose[2] + step[2],
     )
+
+
+def speed_of(twist: Triple) -> float:
+    return math.hypot(twist[0], twist[1])
 
 
 def placed(points: np.ndarray, pose: Triple) -> np.ndarray:

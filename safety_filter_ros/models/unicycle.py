@@ -47,6 +47,7 @@ class Unicycle(Robot):
     motion_slots = (0,)
     command_slots = (2, 0)
     backup_may_speed_up = True
+    trailing_steps = 0.5  # Euler's rule moves it at the old velocity
 
     def __init__(
         self,
@@ -82,8 +83,9 @@ class Unicycle(Robot):
         accel = self.law.max_accel
         return np.clip((target[0] - motion[0]) / self.dt, -accel, accel), 0.0, target[2]
 
-    def asked_twist(self, motion: Triple, command: Triple) -> Triple:
-        return self.law.respond(motion, command)
+    def asked_twist(self, motion: Triple, command: Triple, longer: float = 0.0) -> Triple:
+        law = self.law._replace(dt=self.dt + longer) if longer else self.law
+        return law.respond(motion, command)
 
     def split_state(self, state: Any) -> tuple[Triple, Triple]:
         pose, motion = super().split_state(state)

@@ -2,11 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from safety_filter_ros.core.decision import Decision
-from safety_filter_ros.core.interventions.creep import Creep, step_or_creep
-from safety_filter_ros.core.interventions.halt import Halt
 from safety_filter_ros.core.real_base import RealBase
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.core.verify.margins import surroundings
@@ -14,7 +10,7 @@ from safety_filter_ros.models.robot import REST
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import GROWTH, XY
 from safety_filter_ros.obstacles.readings import Pose, Twist
-from safety_filter_ros.runtime import rehearsal
+from safety_filter_ros.runtime import creep, rehearsal
 from safety_filter_ros.runtime.configuration.assembly import build_family, build_filter, same_filter
 from safety_filter_ros.runtime.estimation.estimator import Estimator, Fix
 from safety_filter_ros.runtime.estimation.locator import Locator
@@ -101,7 +97,8 @@ class Pilot:
             situation.problem = self.filter.problem(state, situation.obstacles, real)
         return situation.problem
 
-    def drive(self, situation: Situation, command: Twist, hurry: bool) -> Report:
+    def drive(self, situation: Situation, command: Twist) -> Report:
+        """A command's one way: the user's zones, the speed limits, and then the filter."""
         shaped = self.shaper.shape(command)
         notes, command = [shaped.reason] * (shaped.command != command), shaped.command
         if command[1] and not self.robot.moves_sideways:
@@ -109,15 +106,14 @@ class Pilot:
             notes.append("linear.y was zeroed: this base cannot move sideways")
         command, care = self.perception.careful(situation.fix, command)
         notes += care
-        problem, creep = self.problem(situation), self._settings.creep_speed
-        if shaped.creeping and creep:
-            nominal = [command[slot] for slot in self.robot.command_slots]
-            decision, slowed = self.filter.decide(problem.ignoring_unseen, nominal, Creep()), False
+        problem, creep_speed = self.problem(situation), self._settings.creep_speed
+        if shaped.creeping and creep_speed:
+            problem = problem.at_a_creep
         else:
-            decision, slowed = step_or_creep(self.filter, problem, command, creep, hurry)
-        if slowed:
-            notes.append("creeping: no sensor has seen the space ahead")
-        report = self._report(decision, notes)
+            problem, slowed = creep.limited(problem, command, creep_speed)
+            notes, command = notes + [creep.NOTE] * (slowed != command), slowed
+        nominal = [command[slot] for slot in self.robot.command_slots]
+        report = self._report(self.filter.decide(problem, nominal), notes)
         report.zone = shaped.zone
         self._driven = report, command
         return report
@@ -131,16 +127,22 @@ class Pilot:
         report.unseen, report.doubtful = obstacles.unseen[:, XY], self.perception.doubtful
         driven, command = self._driven
         if report is driven and report.intervening and report.state != "fault":
-            person = self.filter.shaped.person if self.filter.shaped else None
+            person = report.decision.person if report.decision else None
             report.cause = self.perception.cause(
                 situation.fix, obstacles, self.footprint, command, now, person
             )
             report.reason += f"; blocked by {report.cause}" if report.cause else ""
 
     def halt(self, situation: Situation, why: str, state: str, begun: bool) -> Report:
-        halt = Halt(why, state, self._settings.intervention != "brake", begun)
-        unheeded = np.zeros(len(self.robot.command_slots))
-        return self._report(self.filter.decide(self.problem(situation), unheeded, halt), [])
+        """Comes to rest: at once after a fault, and along its path when commands merely end."""
+        problem = self.problem(situation)
+        if begun:  # the plan then ends, whatever the odometry says
+            plan = problem.continued(self.filter.backup)
+        else:
+            plan = problem.continued(self.filter.backup[:0]) if state == "fault" else problem.braking()
+        report = self._report(self.filter.halt(problem, plan, state), [])
+        report.reason = "; ".join(filter(None, [why, report.reason]))
+        return report
 
     def _report(self, decision: Decision, notes: list[str]) -> Report:
         status = "limited" if notes and decision.status == "pass" else decision.status

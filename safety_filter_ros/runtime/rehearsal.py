@@ -6,17 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from safety_filter_ros.core.filter import SafetyFilter
-from safety_filter_ros.core.interventions.creep import Creep
-from safety_filter_ros.core.interventions.guidance.arc_tree import best_arc
-from safety_filter_ros.core.interventions.guidance.people import way_past
-from safety_filter_ros.core.interventions.halt import Halt
 from safety_filter_ros.core.real_base import RealBase
 from safety_filter_ros.core.verify.corners import Bases
-from safety_filter_ros.models.family import Family
-from safety_filter_ros.models.robot import REST, Robot
+from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.obstacles.circles import Circles
 from safety_filter_ros.obstacles.evidence.points import COLUMNS
 from safety_filter_ros.obstacles.readings import Cloud, Odometry, Range, Reading, Scan
+from safety_filter_ros.runtime import creep
 from safety_filter_ros.runtime.estimation.monitor import IN_A_ROW
 from safety_filter_ros.runtime.sensing.causes import newest_near
 from safety_filter_ros.runtime.sensing.course import first_met
@@ -40,26 +36,19 @@ def exercise(robot: Robot, safety: SafetyFilter) -> None:
     speed, size = robot.law.max_speed, robot.footprint.outer_radius
     state = robot.join_state((0.0, 0.0, 0.0), (speed, 0.0, 0.0))
     nominal = [(speed, 0.0, 0.0)[slot] for slot in robot.command_slots]
-    angles = np.linspace(0, 2 * np.pi, 100)
+    angles, motion = np.linspace(0, 2 * np.pi, 100), (speed, 0.0, 0.0)
+    real = RealBase(Bases(robot.family, motion=motion, late=robot.dt), motion, gentle_braking=0.6)
     for radius in (100 * size + 1e3, 1.01 * size):
         ring = Circles(radius * np.column_stack([np.cos(angles), np.sin(angles)]), 0.0)
-        safety.step(state, nominal, ring).rollouts(1)
-        for intervention in Creep(), Halt(""), Halt("", "idle"):
-            safety.decide(safety.problem(state, ring), nominal, intervention)
+        problem = safety.problem(state, ring, real)
+        safety.sampled(safety.decide(problem, nominal)).rollouts(1)
+        safety.halt(problem, problem.braking(), "idle")
+    ring.unseen = np.ones((1, 3))
+    creep.limited(safety.problem(state, ring, real), motion, creep_speed=2 * speed)
     safety.reset()
     first_met(robot.footprint, (0.0, 0.0, 0.0), (speed, 0.0, 0.0), ring.discs, 0.0, 1.0)
     newest_near(np.empty((0, COLUMNS)), 0.0, 0.0, 0.0, (0.0, 0.0))
     robot.footprint.distances(np.zeros((1, 2)))
-
-
-def guide(robot: Robot, safety: SafetyFilter) -> None:
-    """What steering does only near people, or in a car's way."""
-    state = robot.join_state(REST, REST)
-    real = RealBase(Bases(Family(max_curvature=1.0)))
-    problem = safety.problem(state, Circles([[1.0, 0.0]], 0.1), real)
-    if not robot.turns_on_the_spot:
-        best_arc(problem, np.ones((2, 3)), np.zeros(2))
-    way_past(np.ones((1, 5)), problem.obstacles.discs, (0.0, 0.0), (0.0, 0.0), 1.0, 0.1)
 
 
 def readings(away: float) -> Iterator[tuple[Odometry, dict[str, Reading]]]:

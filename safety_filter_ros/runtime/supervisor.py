@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import torch
 
 from safety_filter_ros.core.filter import SafetyFilter
 from safety_filter_ros.core.sampling.devices import log
@@ -38,7 +37,6 @@ class Supervisor:
     """
 
     def __init__(self, settings: Settings, real_time: bool = True) -> None:
-        torch.set_num_threads(1)  # a tick's tensors are too small to share out
         self.settings, self._real_time = settings, real_time
         self._pilot = pilot = Pilot(settings)
         self._estimator, self._locator = pilot.estimator, pilot.locator
@@ -47,7 +45,7 @@ class Supervisor:
         self._situation: Situation | None = None  # of the latest tick
         self.slowdown = 1.0  # wall seconds for each second of the clock, in a slow simulation
         self._warm = False
-        self._hurry = True  # until the sampler fails or overruns; then it must answer first
+        self._samples_first = False  # once the sampler has failed or overrun, until it works again
         self._now = -math.inf
         self._ticked, self._repeats = -math.inf, 0
         self.reset()
@@ -75,7 +73,6 @@ class Supervisor:
         finally:
             log.disabled = was_silent
         rehearsal.exercise(double._pilot.robot, double.filter)
-        rehearsal.guide(double._pilot.robot, double.filter)
         double.footprint.distances(np.zeros((1, 2)))  # a round robot may be sent a polygon
         for odometry, sensed in rehearsal.readings(self.footprint.outer_radius + 1.0):
             double.odometry(odometry, now := odometry.stamp)
@@ -207,13 +204,13 @@ class Supervisor:
         """The last part: the samples, if the answer did not need them."""
         began = time.perf_counter()
         try:
-            if report.decision is not None:
+            if report.decision is not None and not report.decision.backups:
                 report.decision = self.filter.sampled(report.decision)
         except Exception as error:
             report.warnings += (f"the sampler failed: {_describe(error)}",)
-            self._hurry = False
+            self._samples_first = True
         report.tick_time += time.perf_counter() - began
-        self._hurry &= not self._overran(report.tick_time)
+        self._samples_first |= self._overran(report.tick_time)
         return report
 
     def _tick(self, now: float, began: float) -> Report:
@@ -274,15 +271,17 @@ class Supervisor:
             return self._halt(situation, "; ".join(problems) or "no usable odometry")
         backup = self.filter.backup
         try:
-            report = self._pilot.drive(situation, self._command, self._hurry)
+            report = self._pilot.drive(situation, self._command)
+            if self._samples_first and report.decision is not None:
+                report.decision = self.filter.sampled(report.decision)
             seconds = time.perf_counter() - began
             if not self._overran(seconds):
-                self._hurry, self._halting = report.state != "fault", ""
+                self._samples_first, self._halting = report.state == "fault", ""
                 return report
             why = f"the tick overran: it took {seconds * 1e3:.0f} ms"
         except Exception as error:
             why = f"the sampler failed: {_describe(error)}"
-        self.filter.backup, self._hurry = backup, False
+        self.filter.backup, self._samples_first = backup, True
         return self._halt(situation, why)
 
     def _overran(self, seconds: float) -> bool:

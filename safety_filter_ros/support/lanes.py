@@ -2,7 +2,7 @@
 
 A value is WIDTH float32s or int32s on a CPU, and one in a GPU's thread. It keeps its type among
 Python's numbers, as a tensor does, so the models' arithmetic needs no casts. These are the plain
-Python meanings, for one lane; `lane_types.py` compiles them.
+Python meanings, for one lane or an array of them; `lane_types.py` compiles them.
 """
 
 import struct
@@ -36,7 +36,7 @@ def spread_fields(fields: Any, like: Words) -> Any:
 
 def load(table: np.ndarray, row: int, columns: Words) -> Floats:
     """`columns` must be consecutive, here and in `store`. No bounds are checked."""
-    return float(table[row, columns])
+    return table[row, columns] if isinstance(columns, np.ndarray) else float(table[row, columns])
 
 
 def store(table: np.ndarray, row: int, columns: Words, values: Floats) -> None:
@@ -45,23 +45,26 @@ def store(table: np.ndarray, row: int, columns: Words, values: Floats) -> None:
 
 def gather(values: np.ndarray, offset: int, indices: Words) -> Any:
     """The entries at `offset` + `indices` of a contiguous array, counted as if it were flat."""
-    return values[np.unravel_index(offset + indices, values.shape)].item()
+    found = values[np.unravel_index(offset + indices, values.shape)]
+    return found if isinstance(indices, np.ndarray) else found.item()
 
 
 def select(condition: Any, yes: Floats, no: Floats) -> Floats:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, yes, no)
     return yes if condition else no
 
 
 def every(condition: Any) -> bool:
-    return bool(condition)
+    return bool(np.all(condition))
 
 
 def as_floats(words: Words) -> Floats:
-    return float(words)
+    return words * 1.0
 
 
 def truncated(values: Floats) -> Words:
-    return int(values)
+    return values.astype(int) if isinstance(values, np.ndarray) else int(values)
 
 
 def bits_of(values: Floats) -> Words:

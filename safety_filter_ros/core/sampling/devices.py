@@ -11,19 +11,18 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
 
-from safety_filter_ros.core.sampling.backends import Backend, CompiledBackend, Task, TorchBackend
+from safety_filter_ros.core.sampling.backends import CompiledBackend, Task, kernels_compile
 from safety_filter_ros.core.sampling.field import CostMap, CostMapper
-from safety_filter_ros.core.sampling.kernels import cpu
 from safety_filter_ros.core.sampling.kernels.rollout import LEVEL_SCALE, Start, start_after
-from safety_filter_ros.core.sampling.search import CPU
 from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import REST, Robot
 from safety_filter_ros.support import jit
 
 if TYPE_CHECKING:
+    import torch
+
     from safety_filter_ros.core.sampling.gpu.backend import GpuBackend
 
 log = logging.getLogger("safety_filter_ros")
@@ -31,29 +30,36 @@ NO_EXTRA = "a robot's GPU kernels need Numba and pip install 'numba-cuda[cu12]'"
 TIMED_RUNS = 5
 
 
-def torch_devices(name: str) -> list[torch.device]:
+def torch_devices(name: str) -> list["torch.device"]:
     """Where a `System` may sample. If there are two, they have yet to be timed."""
+    import torch
+
+    cpu = torch.device("cpu")
     if _checked(name) != "cpu" and torch.cuda.is_available():
         if name == "cuda":
             return [torch.device("cuda", torch.cuda.current_device())]
-        return [CPU, torch.device("cuda")]  # asking for its index would start CUDA, which can fail
+        return [cpu, torch.device("cuda")]  # asking for its index would start CUDA, which can fail
     if name == "cuda":
         raise InputError(f"device is cuda, but torch {torch.__version__} finds no GPU: use auto")
-    return [CPU]
+    return [cpu]
 
 
-def choose_backend(robot: Robot, task: Task, name: str, compiled: bool) -> Backend:
+def choose_backend(robot: Robot, task: Task, name: str, compiled: bool) -> CompiledBackend:
     if compiled and not jit.AVAILABLE:
         _say_numba_is_missing()
-    # Also NUMBA_DISABLE_JIT leaves the kernels plain Python, which has no wide lanes.
-    host = (CompiledBackend if compiled and hasattr(cpu.score, "py_func") else TorchBackend)(task)
+    if compiled and kernels_compile():
+        host = CompiledBackend(task)
+    else:
+        from safety_filter_ros.core.sampling.torch_backend import TorchBackend
+
+        host = TorchBackend(task)
     if _checked(name) != "cpu" and (gpu := _usable_gpu(robot, host, name == "cuda")):
         return gpu
     log.info("Sampling on the CPU (%s)", host.name)
     return host
 
 
-def _usable_gpu(robot: Robot, host: Backend, required: bool) -> Backend | None:
+def _usable_gpu(robot: Robot, host: CompiledBackend, required: bool) -> CompiledBackend | None:
     if not has_driver():
         if required:
             raise InputError("device is cuda, but it finds no GPU, nor NVIDIA's driver: use auto")
@@ -126,16 +132,16 @@ def cluttered_scene(robot: Robot, task: Task, posts: int = 100) -> tuple[Start, 
     discs = random.uniform((nearest, -reach, 0.02), (reach, reach, 0.05), (posts, 3))
     moving = np.array([[nearest, -nearest, 0.2, 0.0, 0.5, 0.1]])
     cost_map = CostMapper(footprint.probes)(Geometry(footprint.shape, discs, moving, reach), reach)
-    return start_after(law, motion, robot.command_to(motion, motion), REST), cost_map
+    return start_after(law, motion, robot.command_to(motion, motion)), cost_map
 
 
-def self_check(candidate: Backend, scene: tuple[Start, CostMap]) -> None:
+def self_check(candidate: CompiledBackend, scene: tuple[Start, CostMap]) -> None:
     """Raise RuntimeError unless its noise is fresh and its costs are those that torch finds."""
     first, second = candidate.draw(*scene), candidate.draw(*scene)
     if np.array_equal(first.samples, second.samples):
         raise RuntimeError("it repeats its noise")
     some = slice(None, None, len(first.costs) // 1000 + 1)
-    expected = TorchBackend(candidate.task).costs(*scene, first.samples[some])
+    expected = CompiledBackend(candidate.task).costs(*scene, first.samples[some])
     # Rounding can tip a look-up into the next cell, so a few may differ.
     if not np.mean(np.abs(first.costs[some] - expected) < 1e-3 * LEVEL_SCALE) >= 0.95:
         raise RuntimeError("its costs differ from the CPU's")

@@ -38,10 +38,13 @@ def unpacked(code: Value) -> tuple[Value, Value, Value]:
 class CostMapper:
     """Owns the field's memory, so that a tick allocates none."""
 
-    def __init__(self, probes: np.ndarray) -> None:
-        self._probes = probes
+    def __init__(
+        self, probes: np.ndarray, field: np.ndarray | None = None, most_listed: int | None = None
+    ) -> None:
+        """It fills `field`, or one of its own, when there are more than `most_listed` discs."""
+        self._probes, self._most_listed = probes, most_listed or MAX_CHECKS // len(probes)
         self._planes = np.full((2, 4, CELLS, CELLS), FAR, np.float32)
-        self._field = np.zeros(CELLS * CELLS, np.int32)
+        self._field = np.zeros(CELLS * CELLS, np.int32) if field is None else field
 
     def room(self, discs: np.ndarray, half_side: float) -> np.ndarray:
         """The distance from each cell, by (y, x), to the nearest of `discs`."""
@@ -53,7 +56,7 @@ class CostMapper:
         if len(moving) > MAX_MOVING:  # the verifier still checks them all
             moving = moving[np.argsort(np.hypot(moving[:, X], moving[:, Y]))[:MAX_MOVING]]
         half_side = unit = 0.0
-        if len(discs) * len(self._probes) > MAX_CHECKS:
+        if len(discs) > self._most_listed:
             discs, rest, widest = _split(discs)
             if len(rest):
                 half_side = max(reach, 0.1)

@@ -1,33 +1,16 @@
 """Lines 2 to 4 of Algorithm 1 on torch: fit the sampling distribution, then draw N times."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
+from safety_filter_ros.core.sampling.draws import Draws, summary
 from safety_filter_ros.core.sampling.noise import DeviceNoise, HostNoise
 from safety_filter_ros.core.sampling.samplers import Costs, Mixture, Sampler
 from safety_filter_ros.support import jit
 
 CPU = torch.device("cpu")
-
-
-class Draws(NamedTuple):
-    samples: np.ndarray  # (N, D), in any layout
-    costs: np.ndarray
-    cheapest: np.ndarray  # (1, D)
-    least_cost: float
-    safe: int  # how many cost less than zero
-    particles: np.ndarray
-    mixture: Any  # in the form of the search that fitted it
-
-
-@jit.inlined
-def summary(samples: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, float, int]:
-    """`cheapest`, `least_cost` and `safe` of `Draws`, which is all that most ticks read."""
-    best = costs.argmin()
-    return samples[best : best + 1].copy(), float(costs[best]), int((costs < 0).sum())
 
 
 class Search:
@@ -49,9 +32,10 @@ class Search:
         self._source.seed(seed)
 
     @torch.inference_mode()
-    def __call__(self, costs: Costs) -> Draws:
+    def __call__(self, costs: Costs, warm: np.ndarray | None = None) -> Draws:
         noise = self._noise(self.sampler.noise_rows + self.samples)
-        mixture = self.sampler.fit(costs, noise[self.samples :])
+        start = None if warm is None else torch.from_numpy(warm)
+        mixture = self.sampler.fit(costs, noise[self.samples :], start)
         samples = mixture.draw(noise[: self.samples], self._source.generator)
         found = samples, costs(samples), mixture.means
         on_host, their_costs, particles = (tensor.cpu().numpy() for tensor in found)

@@ -1,12 +1,15 @@
 """A user's own system: batched torch functions, for any state and control size."""
 
-from collections.abc import Callable
-from typing import Any
+from __future__ import annotations
 
-from torch import Tensor
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.support import checks
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
 class System:

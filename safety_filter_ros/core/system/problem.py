@@ -8,8 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from safety_filter_ros.core.sampling.draws import Draws
 from safety_filter_ros.core.sampling.samplers import Costs
-from safety_filter_ros.core.sampling.search import Draws, Search
+from safety_filter_ros.core.sampling.search import Search
 from safety_filter_ros.core.sampling.torch_costs import level_costs
 from safety_filter_ros.core.system.definition import System
 from safety_filter_ros.core.system.user_functions import UserFunctions
@@ -28,8 +29,6 @@ class SystemTask:
 
 
 class SystemProblem:
-    exhaustive = True
-
     def __init__(
         self,
         task: SystemTask,
@@ -87,8 +86,6 @@ class SystemProblem:
     def extra_verified(self, first: np.ndarray, backup: np.ndarray) -> np.ndarray | None:
         plan = self._verified(first, *self._follow(self._after(first), backup[1:]))
         return self.braking_after(first) if plan is None else plan
-
-    known_verified = extra_verified
 
     def braking_after(self, first: np.ndarray) -> np.ndarray | None:
         return self._verified(first, *self._follow(self._after(first), np.empty((0, self._width))))

@@ -11,6 +11,7 @@ from safety_filter_ros.models.family import (
     FORWARD,
     LONGEST_STEP,
     SENT,
+    Bounds,
     Family,
     follow,
     is_at_rest,
@@ -38,7 +39,6 @@ class Bases(NamedTuple):
     late: float = 0.0  # s by which a later tick may miss its time
 
 
-@inlined
 def is_the_model(bases: Bases) -> bool:
     return is_exact(bases.family) and bases.late == 0.0
 
@@ -87,6 +87,21 @@ def tube_of(bases: Bases, plan: np.ndarray, dt: float, turn_error: float) -> np.
         if resting and row >= waiting and time >= quiet:
             return tube[: row + 1]
     return tube[:0]
+
+
+@compiled
+def in_flight(bases: Bases) -> tuple[Bounds, Bounds]:
+    """The velocity's bounds when a plan can first act, and their integrals since the stamp."""
+    family, bounds, time = bases.family, (bases.motion, bases.motion), bases.stamp
+    low = high = REST
+    while time < family.earliest - 1e-9:
+        until = min(time + LONGEST_STEP, family.earliest)
+        bounds, (slow, fast), until = follow(family, bounds, bases.timeline, time, until, 0.0)
+        dt, time = until - time, until
+        right, left = with_gain(family, -1.0, slow[2]), with_gain(family, 1.0, fast[2])
+        low = low[0] + slow[0] * dt, low[1] + slow[1] * dt, low[2] + right * dt
+        high = high[0] + fast[0] * dt, high[1] + fast[1] * dt, high[2] + left * dt
+    return bounds, (low, high)
 
 
 @compiled

@@ -1,30 +1,25 @@
-"""A box that holds every place at which a base of a tube can be, given its heading.
+"""A convex polygon that holds every place at which a base of a tube can be, given its heading.
 
 A base that has a certain heading now cannot have had any heading before, since it turns within the
-tube's bounds. So each earlier step has an interval of headings and an interval of distances. Adding
-those up gives the box. The narrower the interval of present headings is, the tighter is the box.
+tube's bounds. So each earlier step has an interval of headings and an interval of distances, and
+gets only so far in any direction. Adding those up gives the polygon's sides. The narrower the
+interval of present headings is, the tighter is the polygon.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from safety_filter_ros.core.verify.corners import AHEAD, ASIDE, HIGH, LEAST, LOW, MOST, TURN
-from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.arithmetic import most
 from safety_filter_ros.models.footprint import segment_square
 from safety_filter_ros.support.jit import compiled, inlined
 
 # The columns of `totals`, which has a row for the start of each step and one for the end.
 RIGHTMOST, LEFTMOST, DRIVEN, STRAY = range(4)
-
-
-class Box(NamedTuple):
-    x: float
-    y: float
-    angle: float
-    half_length: float
-    half_width: float
+SIDES = 32
+# The sides' outward normals, in the polygon's own frame. The first is its x axis.
+COS, SIN = (wave(np.arange(SIDES) * math.tau / SIDES).round(15) for wave in (np.cos, np.sin))
 
 
 @compiled
@@ -59,10 +54,13 @@ def headings(tube: np.ndarray, sums: np.ndarray, row: int) -> tuple[float, float
 
 @compiled
 def enclose(
-    tube: np.ndarray, sums: np.ndarray, start: Triple, row: int, right: float, left: float
-) -> Box:
-    """Where a base can be at an instant of step `row` at which it heads from `right` to `left`."""
-    # The box lies along the steps whose length is least certain, which keeps it narrow.
+    tube: np.ndarray, sums: np.ndarray, row: int, right: float, left: float, reach: np.ndarray
+) -> float:
+    """Where a base can be at an instant of step `row` at which it heads from `right` to `left`.
+
+    It fills `reach` with each side's distance from the start, and returns the frame's angle.
+    """
+    # The frame lies along the steps whose length is least certain, so that a side does too.
     weight, angle = 1e-12, 1e-12 * right
     for step in range(row + 1):
         end = LEAST if step == row else LOW
@@ -70,24 +68,21 @@ def enclose(
         weight += doubt
         angle += doubt * _mean_heading(tube, sums, row, right, left, step)[0]
     angle /= weight
-    x = y = half_length = half_width = 0.0
+    reach[:] = 0.0
     for step in range(row + 1):
-        own, end = tube[step], LEAST if step == row else LOW
         middle, half = _mean_heading(tube, sums, row, right, left, step)
-        ahead, aside = _middle(own, end, AHEAD), _middle(own, end, ASIDE)
-        more_ahead, more_aside = _spread(own, end, AHEAD) / 2, _spread(own, end, ASIDE) / 2
-        # Within `half` of the middle, a sine is at most `sine`, and a cosine at least 1 - 2 `lost`.
-        sine, lost = min(half, 1.0), min(half * half / 4, 1.0)
-        along = more_ahead + abs(ahead) * lost + (abs(aside) + more_aside) * sine
-        across = more_aside + abs(aside) * lost + (abs(ahead) + more_ahead) * sine
-        cos, sin = math.cos(middle - angle), math.sin(middle - angle)
-        x += (cos * ahead - sin * aside) * (1 - lost)
-        y += (sin * ahead + cos * aside) * (1 - lost)
-        half_length += abs(cos) * along + abs(sin) * across
-        half_width += abs(sin) * along + abs(cos) * across
-    cos, sin = math.cos(angle), math.sin(angle)
-    centre = start[0] + cos * x - sin * y, start[1] + sin * x + cos * y
-    return Box(centre[0], centre[1], angle, half_length, half_width)
+        cos, sin, half = math.cos(middle - angle), math.sin(middle - angle), min(half, math.pi)
+        half_cos, half_sin, end = math.cos(half), math.sin(half), LEAST if step == row else LOW
+        for axis in AHEAD, ASIDE:
+            near, far = tube[step, end, axis], tube[step, end + 1, axis]
+            for side in range(SIDES if near or far else 0):
+                along, across = COS[side] * cos + SIN[side] * sin, abs(SIN[side] * cos - COS[side] * sin)
+                # The extreme cosines between this side's normal and a heading in the interval.
+                high = 1.0 if along >= half_cos else along * half_cos + across * half_sin
+                low = -1.0 if -along >= half_cos else along * half_cos - across * half_sin
+                reach[side] += most(most(far * high, near * high), most(far * low, near * low))
+            cos, sin = -sin, cos
+    return angle
 
 
 @inlined
@@ -98,9 +93,9 @@ def box_distance(x: float, y: float, half_length: float, half_width: float) -> f
 
 
 @inlined
-def polygon_distance(vertices: np.ndarray, x: float, y: float, box: Box) -> float:
-    """From a polygon to a box of that size about (x, y); 0 if they overlap."""
-    length, width, nearest, inside = box.half_length, box.half_width, math.inf, False
+def polygon_distance(vertices: np.ndarray, x: float, y: float, length: float, width: float) -> float:
+    """From a polygon to a box with these half sides about (x, y); 0 if they overlap."""
+    nearest, inside = math.inf, False
     ax, ay = vertices[-1, 0] - x, vertices[-1, 1] - y
     for corner in range(len(vertices)):
         bx, by = vertices[corner, 0] - x, vertices[corner, 1] - y
@@ -134,11 +129,6 @@ def _mean_heading(
         right = max(sums[step + 1, RIGHTMOST], sums[step + 1, LEFTMOST] - less)
         left = min(sums[step + 1, LEFTMOST], sums[step + 1, RIGHTMOST] + more)
     return (low + right + high + left) / 4, abs(high + left - low - right) / 4
-
-
-@inlined
-def _middle(step: np.ndarray, end: int, axis: int) -> float:
-    return (step[end, axis] + step[end + 1, axis]) / 2
 
 
 @inlined

@@ -1,10 +1,10 @@
 """The verifier's check of a plan on every base of a family.
 
 In each step, every base has a heading in a known interval. For an interval of headings, `enclose`
-gives a box that holds the base's origin. Turning the outline to the interval's middle moves none of
-its points further than its arm times half the interval. So a disc is clear of all those bases if it
-is that much further from the outline, wherever in the box the outline stands. Where a disc is not,
-the interval is halved. If it cannot usefully be halved again, the plan is refused.
+gives a convex polygon that holds the base's origin. Turning the outline to the interval's middle
+moves none of its points further than its arm times half the interval. So a disc is clear of all
+those bases if it is that much further from the outline, wherever in the polygon the outline stands.
+Where a disc is not, the interval is halved. If that would no longer help, the plan is refused.
 """
 
 import math
@@ -21,7 +21,10 @@ from safety_filter_ros.core.verify.corners import (
     tube_of,
 )
 from safety_filter_ros.core.verify.enclosure import (
+    COS,
     DRIVEN,
+    SIDES,
+    SIN,
     STRAY,
     box_distance,
     enclose,
@@ -30,7 +33,7 @@ from safety_filter_ros.core.verify.enclosure import (
     totals,
 )
 from safety_filter_ros.core.verify.geometry import UNCHECKABLE, Geometry
-from safety_filter_ros.models.arithmetic import Triple, arc
+from safety_filter_ros.models.arithmetic import Triple, arc, most
 from safety_filter_ros.models.family import LONGEST_STEP
 from safety_filter_ros.models.footprint import Outline, point_distance
 from safety_filter_ros.models.robot import compose
@@ -56,7 +59,7 @@ def family_slack(plan: np.ndarray, dt: float, geometry: Geometry, floor: float) 
     if math.hypot(*bases.pose[:2]) + sums[-1, DRIVEN] + body.outer_radius > geometry.reach:
         return UNCHECKABLE
 
-    discs, worst = _within_reach(tube, sums, geometry, first), 0.0
+    discs, worst = _within_reach(geometry, sums[-1, DRIVEN] + sums[-1, STRAY]), 0.0
     if geometry.leeway:
         worst = _extremes_slack(tube, body, bases.pose, first, discs)
     discs[:, KEEP] -= geometry.leeway
@@ -102,25 +105,19 @@ def _step_slack(
     right, left = headings(tube, sums, row)
     intervals, turned = [(right, left, 0, len(discs), 0)], np.empty_like(body.vertices)
     lever = body.arm + sums[row + 1, DRIVEN] / 4  # about how far a radian moves the box's edge
+    reach, outline = np.empty(SIDES), np.empty(SIDES)
     while intervals and len(discs) and worst >= floor:
         right, left, first, last, depth = intervals.pop()
         middle, half = (right + left) / 2, (left - right) / 2
-        box, pad = (
-            enclose(tube, sums, start, row, right, left),
-            body.arm * half + sums[row + 1, STRAY],
-        )
-        length, width = _turn(body, middle - box.angle, turned)
-        cos, sin, end, least = math.cos(box.angle), math.sin(box.angle), last, worst
+        angle, pad = enclose(tube, sums, row, right, left, reach), body.arm * half + sums[row + 1, STRAY]
+        _turn(body, middle - angle, turned, outline)
+        cos, sin, end, least = math.cos(angle), math.sin(angle), last, worst
         for disc in suspects[first:last]:
-            dx, dy, keep = discs[disc, X] - box.x, discs[disc, Y] - box.y, discs[disc, KEEP] + pad
+            dx, dy, keep = discs[disc, X] - start[0], discs[disc, Y] - start[1], discs[disc, KEEP] + pad
             x, y = cos * dx + sin * dy, cos * dy - sin * dx
-            room = (
-                box_distance(x, y, box.half_length + length, box.half_width + width) - body.radius
-            )
-            if len(turned) and room - keep < worst:
-                room = polygon_distance(turned, x, y, box)
-            if room - keep < worst - 1e-13:
-                suspects[end], end, least = disc, end + 1, min(least, room - keep)
+            room = _distance(body, turned, outline, reach, x, y, keep + worst) - keep
+            if room < worst - 1e-13:
+                suspects[end], end, least = disc, end + 1, min(least, room)
         if half * lever < FINEST or depth == MOST_HALVINGS:
             worst = least
         elif end > last:
@@ -130,34 +127,52 @@ def _step_slack(
 
 
 @inlined
-def _turn(body: Outline, angle: float, turned: np.ndarray) -> tuple[float, float]:
-    """Fills `turned` with the outline's corners, and gives the half sides of a box round them."""
-    cos, sin, length, width = math.cos(angle), math.sin(angle), 0.0, 0.0
+def _turn(body: Outline, angle: float, turned: np.ndarray, outline: np.ndarray) -> None:
+    """Fills `turned` with the corners, and `outline` with how far they reach towards each side."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    outline[:] = -math.inf if len(turned) else body.radius
     for corner in range(len(turned)):
         x, y = body.vertices[corner, X], body.vertices[corner, Y]
-        turned[corner, X], turned[corner, Y] = cos * x - sin * y, sin * x + cos * y
-        length, width = max(length, abs(turned[corner, X])), max(width, abs(turned[corner, Y]))
-    return length, width
+        turned[corner, X], turned[corner, Y] = x, y = cos * x - sin * y, sin * x + cos * y
+        for side in range(SIDES):
+            outline[side] = most(outline[side], COS[side] * x + SIN[side] * y)
 
 
 @inlined
-def _within_reach(tube: np.ndarray, sums: np.ndarray, geometry: Geometry, first: int) -> np.ndarray:
-    """A copy of the fixed discs that lie near the boxes of the steps from `first` on."""
-    west = south = math.inf
-    east = north = -math.inf
-    for row in range(first, len(tube)):
-        right, left = headings(tube, sums, row)
-        box = enclose(tube, sums, geometry.bases.pose, row, right, left)
-        cos, sin = abs(math.cos(box.angle)), abs(math.sin(box.angle))
-        dx = cos * box.half_length + sin * box.half_width
-        dy = sin * box.half_length + cos * box.half_width
-        west, east = min(west, box.x - dx), max(east, box.x + dx)
-        south, north = min(south, box.y - dy), max(north, box.y + dy)
-    near, count = np.empty_like(geometry.discs), 0
-    border = geometry.body.outer_radius + sums[-1, STRAY]
+def _distance(
+    body: Outline,
+    turned: np.ndarray,
+    outline: np.ndarray,
+    reach: np.ndarray,
+    x: float,
+    y: float,
+    enough: float,
+) -> float:
+    """A lower bound on the distance from a point to the outline anywhere in the polygon.
+
+    Each side gives one. The box round the polygon gives another, which sees into the outline's
+    notches. It stops at the first that is `enough`.
+    """
+    distance = -math.inf
+    for first in 0, 4, 2, 6, 1, 3, 5, 7:  # coarse directions come first, as they clear most discs
+        for side in range(first, SIDES, SIDES // 4):
+            distance = most(distance, COS[side] * x + SIN[side] * y - reach[side] - outline[side])
+        if distance >= enough:
+            return distance
+    front, left, back, right = reach[0], reach[SIDES // 4], reach[SIDES // 2], reach[-SIDES // 4]
+    x, y, length, width = x - (front - back) / 2, y - (left - right) / 2, (front + back) / 2, (left + right) / 2
+    if len(turned):
+        return most(distance, polygon_distance(turned, x, y, length, width))
+    return most(distance, box_distance(x, y, length, width) - body.radius)
+
+
+@inlined
+def _within_reach(geometry: Geometry, way: float) -> np.ndarray:
+    """A copy of the fixed discs that a base can come near, if it drives no more than `way`."""
+    near, count, (start_x, start_y, _) = np.empty_like(geometry.discs), 0, geometry.bases.pose
     for disc in range(len(near)):
         x, y, keep = geometry.discs[disc, X], geometry.discs[disc, Y], geometry.discs[disc, KEEP]
-        if max(west - x, x - east, south - y, y - north) <= border + keep:
+        if (x - start_x) ** 2 + (y - start_y) ** 2 <= (way + geometry.body.outer_radius + keep) ** 2:
             near[count, X], near[count, Y], near[count, KEEP] = x, y, keep
             count += 1
     return near[:count]

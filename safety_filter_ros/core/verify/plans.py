@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.core.verify.corners import is_the_model
 from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.core.verify.path import AT_REST, X, Y, command_at, trace
-from safety_filter_ros.core.verify.verifier import check, slack
+from safety_filter_ros.core.verify.verifier import check
 from safety_filter_ros.models.arithmetic import Triple, Value, clip
 from safety_filter_ros.models.footprint import distance_from
 from safety_filter_ros.models.robot import Law, compose
@@ -125,22 +124,16 @@ def first_verified(
     geometry: Geometry,
     floor: float,
 ) -> np.ndarray:
-    """The first plan that the verifier accepts, or an empty one. Each of `commands` is tried
+    """The first plan that is verified on the model, or an empty one. Each of `commands` is tried
     in turn with each of `samples`."""
     culprits, failures = np.empty((CULPRITS, 3)), 0
-    exact = is_the_model(geometry.bases)
     for index in range(len(commands)):
         first = command_at(commands, index)
-        for sample in range(0 if exact else -1, len(samples)):
+        for sample in range(len(samples)):
             known = culprits[: min(failures, CULPRITS)]
-            if sample < 0:  # what stops a base with a lag soonest is zero, not a ramp
-                plan = commands[index : index + 1].copy()
-            elif failures and _runs_into(
-                law, spec, motion, first, samples[sample], geometry, known
-            ):
+            if failures and _runs_into(law, spec, motion, first, samples[sample], geometry, known):
                 continue
-            else:
-                plan = realise(law, spec, motion, first, samples[sample])
+            plan = realise(law, spec, motion, first, samples[sample])
             room, culprit = check(law, motion, plan, geometry, floor)
             if room >= floor:
                 return plan
@@ -189,7 +182,7 @@ def count_verified(
     count = 0
     for sample in range(len(samples)):
         plan = realise(law, spec, motion, first, samples[sample])
-        count += slack(law, motion, plan, geometry, floor) >= floor
+        count += check(law, motion, plan, geometry, floor)[0] >= floor
     return count
 
 

@@ -16,25 +16,25 @@ from safety_filter_ros.core.verify.path import AT_REST, LENGTH, LEVER, PACE, TUR
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import Law
 from safety_filter_ros.obstacles.columns import KEEP
-from safety_filter_ros.support.jit import compiled, inlined
+from safety_filter_ros.support.jit import compiled
 
 ROUNDING = 1e-12
 
 
-@inlined
 def slack(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, floor: float) -> float:
     """0 if `plan` keeps every distance and ends at rest; else minus the metres it falls short."""
-    return check(law, motion, plan, geometry, floor)[0]
+    if is_the_model(geometry.bases):
+        return check(law, motion, plan, geometry, floor)[0]
+    return family_slack(plan, law.dt, geometry, floor)
 
 
 @compiled
 def check(
     law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry, floor: float
 ) -> tuple[float, int]:
-    """The slack. It ends at the first fixed disc that takes it under `floor`, and names that."""
-    if is_the_model(geometry.bases):
-        return _check_path(trace(law, motion, plan, geometry.body.arm), law.dt, geometry, floor)
-    return family_slack(plan, law.dt, geometry, floor), -1
+    """The slack on the model. It ends at the first fixed disc that takes it under `floor`, and
+    names that."""
+    return _check_path(trace(law, motion, plan, geometry.body.arm), law.dt, geometry, floor)
 
 
 @compiled

@@ -51,16 +51,10 @@ def _options(settings: Settings) -> dict[str, Any]:
 
 def build_family(settings: Settings) -> Family:
     robot = settings.robot
-    car = robot.model == "car"
-    return Family(
-        max(robot.latency - robot.latency_spread, 0.0),
-        robot.latency + robot.latency_spread,
-        robot.lag,
-        robot.min_turn_gain,
-        robot.max_turn_gain,
-        robot.max_accel,
-        robot.max_decel,
-        robot.max_steering_rate / robot.wheelbase if car else robot.max_turn_accel,
-        robot.deadband,
-        1 / robot.min_turning_radius if car else 0.0,
+    return build_robot(settings).family._replace(
+        earliest=max(robot.latency - robot.latency_spread, 0.0),
+        latest=robot.latency + robot.latency_spread,
+        lag=robot.lag,
+        min_turn_gain=robot.min_turn_gain,
+        max_turn_gain=robot.max_turn_gain,
     )

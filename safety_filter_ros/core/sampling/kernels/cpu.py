@@ -2,14 +2,10 @@
 
 import numpy as np
 
-from safety_filter_ros.core.sampling.field import CostMap
+from safety_filter_ros.core.sampling.draws import Scene, summary
 from safety_filter_ros.core.sampling.kernels import updates
 from safety_filter_ros.core.sampling.kernels.draws import BY_WEIGHT, Stream, draw
-from safety_filter_ros.core.sampling.kernels.rollout import Start, Tables, rollout_cost, tables_of
 from safety_filter_ros.core.sampling.kernels.updates import CrossEntropy, Stein, Team
-from safety_filter_ros.core.sampling.search import summary
-from safety_filter_ros.core.verify.plans import BackupSpec
-from safety_filter_ros.models.robot import Law
 from safety_filter_ros.support.jit import compiled, inlined, vectorised
 from safety_filter_ros.support.lanes import WIDTH, store, wide
 
@@ -24,14 +20,12 @@ def padded(count: int) -> int:
 
 
 @vectorised
-def score(
-    law: Law, spec: BackupSpec, start: Start, tables: Tables, decay: float, samples: np.ndarray
-) -> np.ndarray:
+def score(scene: Scene, samples: np.ndarray) -> np.ndarray:
     """The costs of `samples` (D, K), where K is `padded`."""
     costs = np.empty((1, samples.shape[1]), np.float32)
     for first in range(0, samples.shape[1], WIDTH):
         columns = wide(first)
-        store(costs, 0, columns, rollout_cost(law, spec, start, tables, decay, samples, columns))
+        store(costs, 0, columns, scene.cost(samples, columns))
     return costs[0]
 
 
@@ -73,60 +67,51 @@ def cem_update(
 
 
 @compiled
-def stein_search(
-    law: Law,
-    spec: BackupSpec,
-    start: Start,
-    cost_map: CostMap,
-    decay: float,
-    stein: Stein,
-    stream: Stream,
-    dimension: int,
-    count: int,
-) -> Found:
-    """Algorithm 2, and then `count` draws. It takes `iterations` + 2 batches of the `stream`."""
-    tables = tables_of(cost_map)
-    size, each, (key, batch) = stein.particles, stein.perturbations, stream
+def stein_search(scene: Scene, stein: Stein, stream: Stream, warm: np.ndarray, count: int) -> Found:
+    """Algorithm 2, and then `count` draws. It takes `iterations` + 2 batches of the `stream`.
+
+    The rows of `warm` (k, D) are the first particles, and the prior gives the rest.
+    """
+    size, each, dimension, (key, batch) = stein.particles, stein.perturbations, warm.shape[1], stream
     particles, weights = np.zeros((size, dimension), np.float32), np.zeros(size, np.float32)
     sigmas = np.full(dimension, stein.prior_sigma)
     trials = drawn(stream, particles, weights, sigmas, size, size)
     _copy_transposed(trials, particles, size, dimension)
+    _copy_transposed(warm.T, particles, min(len(warm), size), dimension)
     sigmas[:] = stein.sigma
     for turn in range(1, stein.iterations + 1):
         trials = drawn(Stream(key, batch + turn), particles, weights, sigmas, each, size * each)
-        stein_update(stein, particles, trials, score(law, spec, start, tables, decay, trials))
+        stein_update(stein, particles, trials, score(scene, trials))
+        stein = updates.cooled(stein)
+        sigmas[:] = stein.sigma
     trials = np.zeros((dimension, padded(size)), np.float32)
     _copy_transposed(particles, trials, dimension, size)
-    weights = score(law, spec, start, tables, decay, trials)[:size]
+    weights = score(scene, trials)[:size]
     updates.soften(weights, 0, size, stein.alpha)
     last = Stream(key, batch + stein.iterations + 1)
     samples = drawn(last, particles, weights, sigmas, BY_WEIGHT, count)
-    costs = score(law, spec, start, tables, decay, samples)[:count]
+    costs = score(scene, samples)[:count]
     return samples[:, :count].T, costs, summary(samples.T, costs), (particles, weights, sigmas)
 
 
 @compiled
 def cem_search(
-    law: Law,
-    spec: BackupSpec,
-    start: Start,
-    cost_map: CostMap,
-    decay: float,
-    cem: CrossEntropy,
-    stream: Stream,
-    dimension: int,
-    count: int,
+    scene: Scene, cem: CrossEntropy, stream: Stream, warm: np.ndarray, count: int
 ) -> Found:
-    """The cross-entropy method, and then `count` draws. It takes `iterations` + 1 batches."""
-    tables = tables_of(cost_map)
+    """The cross-entropy method, and then `count` draws. It takes `iterations` + 1 batches.
+
+    The first row of `warm` (k, D), if it has one, is the first mean.
+    """
+    dimension = warm.shape[1]
     means, weights = np.zeros((1, dimension), np.float32), np.ones(1, np.float32)
+    _copy_transposed(warm.T, means, min(len(warm), 1), dimension)
     sigmas, each, (key, batch) = np.full(dimension, cem.sigma), cem.population, stream
     for turn in range(cem.iterations):
         trials = drawn(Stream(key, batch + turn), means, weights, sigmas, each, each)
-        cem_update(cem, trials, score(law, spec, start, tables, decay, trials), means, sigmas)
+        cem_update(cem, trials, score(scene, trials), means, sigmas)
     last = Stream(key, batch + cem.iterations)
     samples = drawn(last, means, weights, sigmas, BY_WEIGHT, count)
-    costs = score(law, spec, start, tables, decay, samples)[:count]
+    costs = score(scene, samples)[:count]
     return samples[:, :count].T, costs, summary(samples.T, costs), (means, weights, sigmas)
 
 

@@ -10,7 +10,7 @@ from safety_filter_ros.core.verify.geometry import drift
 from safety_filter_ros.core.verify.path import AT_REST
 from safety_filter_ros.core.verify.plans import BackupSpec, throttle, time_left
 from safety_filter_ros.models.arithmetic import Triple, clip, sine_ratios
-from safety_filter_ros.models.robot import Law, compose
+from safety_filter_ros.models.robot import Law
 from safety_filter_ros.obstacles.columns import GROWTH, KEEP, RADIUS, VX, VY, X, Y
 from safety_filter_ros.support.jit import compiled, inlined
 from safety_filter_ros.support.lanes import (
@@ -73,12 +73,26 @@ def tables_of(cost_map: CostMap) -> Tables:
     return Tables(probes, terms, moving.astype(np.float32), field, *scales)
 
 
-def start_after(law: Law, motion: Triple, first: Triple, pose: Triple) -> Start:
+def start_after(law: Law, motion: Triple, first: Triple) -> Start:
     after = law.respond(motion, first)
     still = STILL if law.pace(motion) + law.pace(after) <= AT_REST else 0.0
-    x, y, yaw = compose(pose, law.travel(motion, after))
+    x, y, yaw = law.travel(motion, after)
     forward, sideways, turn = float(after[0]), float(after[1]), float(after[2])
     return Start(x, y, yaw, math.cos(yaw), math.sin(yaw), forward, sideways, turn, still)
+
+
+class Manoeuvres(NamedTuple):
+    """The paper's search on the exact model, as a scene for the kernels."""
+
+    law: Law
+    spec: BackupSpec
+    start: Start
+    tables: Tables
+    decay: float
+
+    def cost(self, samples: np.ndarray, columns: Words) -> Floats:
+        law, spec, start, tables, decay = self
+        return rollout_cost(law, spec, start, tables, decay, samples, columns)
 
 
 @inlined

@@ -33,6 +33,7 @@ class Stein(NamedTuple):
     step_size: np.float32
     sigma: np.float32
     prior_sigma: np.float32
+    cooling: np.float32
 
 
 class CrossEntropy(NamedTuple):
@@ -43,6 +44,14 @@ class CrossEntropy(NamedTuple):
     elites: int
     sigma: np.float32
     min_sigma: np.float32
+
+
+@inlined
+def cooled(stein: Stein) -> Stein:
+    """The settings of the next iteration. The step shrinks with the variance that it divides by."""
+    particles, iterations, perturbations, alpha, step_size, sigma, prior_sigma, cooling = stein
+    step_size, sigma = step_size * cooling * cooling, sigma * cooling
+    return Stein(particles, iterations, perturbations, alpha, step_size, sigma, prior_sigma, cooling)
 
 
 @inlined

@@ -52,19 +52,6 @@ class Router:
         self.route = cells * cell + corner
         return gain * cell > 0.25
 
-    def bearing(self, pose: Triple, lookahead: float) -> float | None:
-        """Towards the route `lookahead` metres on; None at its end."""
-        if not len(self.route):
-            return None
-        offsets = self.route - pose[:2]
-        distances = np.hypot(offsets[:, 0], offsets[:, 1])
-        nearest = int(distances.argmin())
-        beyond = np.flatnonzero(distances[nearest:] >= lookahead)
-        if not len(beyond):
-            return None
-        x, y = offsets[nearest + beyond[0]]
-        return math.atan2(y, x)
-
 
 @compiled
 def _search(

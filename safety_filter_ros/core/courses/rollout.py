@@ -1,0 +1,196 @@
+"""Where a course takes one base, and how near that comes to the obstacles."""
+
+import numpy as np
+
+from safety_filter_ros.core.courses.clearance import room_at
+from safety_filter_ros.core.courses.commands import Course, Sample, command_at, course_of, turn_of
+from safety_filter_ros.core.courses.layout import (
+    LATER,
+    SIDE,
+    Leg,
+    Menu,
+    Outcome,
+    Pose,
+    Rows,
+    Scales,
+    Start,
+    Timing,
+)
+from safety_filter_ros.core.sampling.field import LEVEL_CAP
+from safety_filter_ros.models.arithmetic import (
+    TINY,
+    Triple,
+    Value,
+    arc,
+    clip,
+    distance,
+    least,
+    most,
+    ramp,
+    root,
+    sine_ratios,
+    where,
+)
+from safety_filter_ros.models.family import DOWN, UP, Family, advance, outer, with_gain
+from safety_filter_ros.support.jit import compiled, inlined
+from safety_filter_ros.support.lanes import Words, every, spread
+
+AT_REST = 0.004  # m/s and rad/s
+# A base's row in the table has its pose, and on each axis a pick from 0 at the lower bound to 1 at
+# the upper. It also stands for the bases whose turn's pick is within its FAN.
+FORWARD_PICK, SIDEWAYS_PICK, TURN_PICK, FAN, FAN_YAW = range(4, 9)
+
+
+@inlined
+def roll(
+    table: np.ndarray,
+    fields: np.ndarray,
+    rows: Rows,
+    family: Family,
+    start: Start,
+    scales: Scales,
+    menu: Menu,
+    timing: Timing,
+    leg: Leg,
+    base: int,
+    sample: Sample,
+    course: Course,
+    like: Words,
+) -> Outcome:
+    """Rolls out `course` on the base in row `base` of the table, and then its tail."""
+    zero = spread(0.0, like)
+    pose = zero + table[base, 0], zero + table[base, 1], zero + table[base, 2], zero + table[base, 3]
+    low = start.low_forward, start.low_sideways, start.low_turn
+    high = start.high_forward, start.high_sideways, start.high_turn
+    high = high if leg.bounded else (start.forward, start.sideways, start.turn)
+    sent = start.sent_forward, start.sent_sideways, start.sent_turn
+    soon, soon_motion, end, mean = pose, high, pose, (zero, zero, zero)
+    level = tail_level = at_start = zero + LEVEL_CAP
+    time = impact = driven = tail_driven = cramped = speed = swept = length = zero
+    free = resting = zero + 1.0  # `free` is 1 until the base has come too near
+    step, fan, fanning = 0, (zero, zero, zero + table[base, FAN_YAW]), zero
+    while True:
+        room = room_at(table, fields, rows, leg, pose, time, resting, swept, fan, like)
+        if step == 0:  # a base that already has less room may keep just that
+            at_start = room - leg.graze
+        spare = room - least(leg.spare + leg.spare_time * speed, at_start)
+        if step <= leg.steps:
+            impact = impact + free * where(spare < 0.0, speed, 0.0)
+            # The share of the step that was free, so that the cost has no jumps.
+            share = free * clip(1.0 + spare / most(length, TINY), 0.0, 1.0)
+            end, driven = _between(end, pose, share), driven + share * length
+            tight = most(1.0 - room / scales.elbow_room, 0.0)
+            level, cramped = least(level, spare), cramped + free * tight * tight * length
+            early = where(time < scales.soon, 1.0, 0.0)
+            soon = _between(soon, end, early)
+            soon_motion = _between((*soon_motion, zero), (*mean, zero), early)[:3]
+        else:
+            tail_level = least(tail_level, spare)
+            tail_driven += free * clip(length + spare, 0.0, length)
+        free = where(spare < 0.0, 0.0, free)
+        if step < leg.steps and every(time * resting > timing.braking_at):
+            step = leg.steps
+        if step == leg.steps + leg.tails:
+            break
+
+        if step >= leg.steps:
+            moved = _tail_step(menu, leg, sample, driven, step - leg.steps)
+            speed, resting, fanned = zero, zero + 1.0, zero
+        else:
+            dt = leg.first_step if step == 0 else leg.second_step if step == 1 else leg.step
+            # One base ramps to the command at the step's end. The bounds take the one at its middle.
+            target = command_at(menu, timing, course, time + (dt * 0.5 if leg.bounded else dt * 0.99))
+            if leg.bounded:
+                older = command_at(menu, timing, course, time + dt * 0.5 - leg.window)
+                if step == 0:
+                    target, older = course.first, sent
+                targets = outer(DOWN, target, older), outer(UP, target, older)
+                (low, high), (slow, fast) = advance(family, (low, high), targets, dt)
+                right, left = with_gain(family, -1.0, slow[2]), with_gain(family, 1.0, fast[2])
+                fanning = (left - right) * table[base, FAN]
+                mean = (
+                    slow[0] + (fast[0] - slow[0]) * table[base, FORWARD_PICK],
+                    slow[1] + (fast[1] - slow[1]) * table[base, SIDEWAYS_PICK],
+                    right + (left - right) * table[base, TURN_PICK],
+                )
+            else:
+                high, mean = one_base(family, leg, high, target, dt)
+            rolling = 1.0 + (mean[0] - 1.0) * menu.car  # a car's turn is a curvature
+            turn, fanned = mean[2] * rolling, fanning * abs(rolling) * dt
+            moved, time = (mean[0] * dt, mean[1] * dt, turn * dt), time + dt
+            speed = root(mean[0] * mean[0] + mean[1] * mean[1])
+            resting = where(speed + abs(turn) < AT_REST, 1.0, 0.0)
+        before, pose, swept, step = pose, moved_by(pose, moved), moved[0], step + 1
+        yaw = fan[2] + fanned * 0.5
+        fan = fan[0] - (pose[1] - before[1]) * yaw, fan[1] + (pose[0] - before[0]) * yaw, fan[2] + fanned
+        length = root(moved[0] * moved[0] + moved[1] * moved[1])
+    return Outcome(level, impact, tail_level, driven, tail_driven, cramped, soon, soon_motion)
+
+
+@inlined
+def one_base(
+    family: Family, leg: Leg, motion: Triple, target: Triple, dt: Value
+) -> tuple[Triple, Triple]:
+    """The motion after `dt` of a base with the leg's lag and gain, and its mean until then."""
+    pull, accel, decel = dt / (leg.lag + dt), family.max_accel, family.max_decel
+    turning = family.max_turn_accel
+    forward = ramp(motion[0], motion[0] + (target[0] - motion[0]) * pull, accel, decel, dt)
+    sideways = ramp(motion[1], motion[1] + (target[1] - motion[1]) * pull, accel, decel, dt)
+    turn = motion[2] + clip((target[2] - motion[2]) * pull, -turning * dt, turning * dt)
+    mean = (
+        distance(motion[0], forward, accel, decel, dt) / dt,
+        distance(motion[1], sideways, accel, decel, dt) / dt,
+        distance(motion[2], turn, turning, turning, dt) / dt * leg.gain,
+    )
+    return (forward, sideways, turn), mean
+
+
+@inlined
+def moved_by(pose: Pose, step: Triple) -> Pose:
+    (x, y, cos, sin), (ahead, aside, angle) = pose, arc(step[0], step[1], step[2])
+    along, across = sine_ratios(angle)
+    turn_cos, turn_sin = 1.0 - across * angle, along * angle
+    return (
+        x + cos * ahead - sin * aside,
+        y + sin * ahead + cos * aside,
+        cos * turn_cos - sin * turn_sin,
+        sin * turn_cos + cos * turn_sin,
+    )
+
+
+@compiled
+def paths_of(
+    family: Family, menu: Menu, timing: Timing, leg: Leg, motion: Triple, samples: np.ndarray
+) -> np.ndarray:
+    """(K, steps + 1, 2): where each of `samples` (K, DIMENSION) takes one base, for drawing."""
+    paths = np.zeros((len(samples), leg.steps + 1, 2))
+    for index in range(len(samples)):
+        course, pose, own = course_of(menu, timing, samples[index]), (0.0, 0.0, 1.0, 0.0), motion
+        for step in range(leg.steps):
+            target = command_at(menu, timing, course, (step + 0.99) * leg.step)
+            own, (forward, sideways, turn) = one_base(family, leg, own, target, leg.step)
+            turn *= forward if menu.car else 1.0
+            pose = moved_by(pose, (forward * leg.step, sideways * leg.step, turn * leg.step))
+            paths[index, step + 1, 0], paths[index, step + 1, 1] = pose[0], pose[1]
+    return paths
+
+
+@inlined
+def _tail_step(menu: Menu, leg: Leg, sample: Sample, driven: Value, step: int) -> Triple:
+    """On in the commanded direction; for a car, along two sampled arcs."""
+    asked = most(root(menu.forward * menu.forward + menu.sideways * menu.sideways), TINY)
+    # A base that stays where it is has used up no room.
+    length = leg.tail_step / asked * most(least(driven / (0.3 * leg.tail_step), 1.0), menu.car)
+    lock = sample[SIDE] if 2 * step < leg.tails else sample[LATER]
+    curvature = clip(lock * 0.8, -1.0, 1.0) * menu.most_turn * menu.car
+    return menu.forward * length, menu.sideways * length, menu.forward * length * curvature
+
+
+@inlined
+def _between(old: Pose, new: Pose, share: Value) -> Pose:
+    return (
+        old[0] + (new[0] - old[0]) * share,
+        old[1] + (new[1] - old[1]) * share,
+        old[2] + (new[2] - old[2]) * share,
+        old[3] + (new[3] - old[3]) * share,
+    )

@@ -1,0 +1,82 @@
+"""The cost of a course: its rollouts on each base, and the sum of the critics."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from safety_filter_ros.core.courses.commands import course_of
+from safety_filter_ros.core.courses.critics import (
+    backup,
+    nearness,
+    people,
+    progress,
+    room,
+    smoothness,
+    way_on,
+)
+from safety_filter_ros.core.courses.layout import Leg, Menu, Rows, Scales, Start, Timing, Weights
+from safety_filter_ros.core.courses.rollout import roll
+from safety_filter_ros.core.sampling.field import LEVEL_CAP
+from safety_filter_ros.models.arithmetic import least, most
+from safety_filter_ros.models.family import Family
+from safety_filter_ros.support.lanes import Floats, Words, load, spread, spread_fields
+
+
+class Scene(NamedTuple):
+    """One search's problem. A leg that has no bases is left out."""
+
+    choosing: int  # 1 to rank replacements by all critics; 0 to look for a backup
+    menu: Menu
+    gentle_timing: Timing
+    gentle: Leg
+    hard_timing: Timing
+    hard: Leg
+    family: Family
+    start: Start
+    scales: Scales
+    weights: Weights
+    rows: Rows
+    table: np.ndarray  # (rows, COLUMNS) float32
+    fields: np.ndarray  # (2, CELLS x CELLS) int32
+
+    def cost(self, samples: np.ndarray, columns: Words) -> Floats:
+        """Of the courses in these `columns` of `samples` (DIMENSION, K)."""
+        sample = (
+            load(samples, 0, columns),
+            load(samples, 1, columns),
+            load(samples, 2, columns),
+            load(samples, 3, columns),
+            load(samples, 4, columns),
+            load(samples, 5, columns),
+            load(samples, 6, columns),
+            load(samples, 7, columns),
+        )
+        table, rows, menu = self.table, self.rows, spread_fields(self.menu, columns)
+        family, start = spread_fields(self.family, columns), spread_fields(self.start, columns)
+        scales, weights = spread_fields(self.scales, columns), spread_fields(self.weights, columns)
+        total, level, impact = spread(0.0, columns), spread(LEVEL_CAP, columns), spread(0.0, columns)
+        # One loop serves both legs, so that the rollout is compiled once.
+        for base in range(self.gentle.bases, self.hard.bases_end):
+            gentle = base < self.gentle.bases_end
+            leg = spread_fields(self.gentle if gentle else self.hard, columns)
+            timing = spread_fields(self.gentle_timing if gentle else self.hard_timing, columns)
+            course = course_of(menu, timing, sample)
+            outcome = roll(
+                table, self.fields, rows, family, start, scales, menu, timing, leg, base, sample, course, columns
+            )  # fmt: skip
+            if gentle and self.choosing:
+                total += (
+                    nearness.cost(weights, menu, course, scales.speed)
+                    + smoothness.cost(weights, menu, course, scales.speed)
+                    + progress.cost(weights, menu, course)
+                    + room.cost(weights, scales, outcome)
+                    + way_on.cost(weights, scales, outcome)
+                    + people.cost(weights, table, rows, scales, outcome, columns)
+                    + weights.gentle * backup.penalty(outcome.level, outcome.impact)
+                )
+            else:
+                level = least(level, least(outcome.level, outcome.tail_level))
+                impact = most(impact, outcome.impact)
+        if self.choosing:
+            return total + weights.hard * backup.penalty(level, impact)
+        return backup.cost(level, impact)

@@ -1,0 +1,89 @@
+"""The rows of a scene's table. `layout.Rows` and `layout.Leg` say where each part is."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from safety_filter_ros.core.courses.clearance import PASSIVE
+from safety_filter_ros.core.courses.layout import COLUMNS, Leg
+from safety_filter_ros.core.robot_problem import RobotProblem
+from safety_filter_ros.core.sampling.field import FAR, CostMap
+from safety_filter_ros.core.verify.corners import in_flight
+from safety_filter_ros.models.arithmetic import arc, clip
+from safety_filter_ros.models.family import Bounds, Family
+from safety_filter_ros.models.footprint import Footprint
+from safety_filter_ros.models.robot import compose
+
+Span = tuple[int, int]
+# The picks of `rollout.py` for the bases on which a hard backup is rolled out: the fastest and the
+# slowest, each with the whole fan of turns. A slower car only stops on the way.
+BASES = ((1.0, 0.5, 0.5, 0.5), (0.0, 0.5, 0.5, 0.5))
+
+
+def padded(rows: Any) -> np.ndarray:
+    result = np.zeros((len(rows), COLUMNS), np.float32)
+    if len(rows):
+        result[:, : len(rows[0])] = rows
+    return result
+
+
+AT_ORIGIN = padded([(0.0, 0.0, 1.0)])
+
+
+class Table:
+    def __init__(self) -> None:
+        self._parts: list[np.ndarray] = []
+        self._length = 0
+
+    def add(self, rows: np.ndarray) -> Span:
+        self._parts.append(rows)
+        self._length += len(rows)
+        return self._length - len(rows), self._length
+
+    def among(self, cost_map: CostMap | None, field: int) -> dict[str, Any]:
+        """Adds the listed discs, and gives the fields of a `Leg` that runs among all of them."""
+        if cost_map is None:
+            return {}
+        first = self._length
+        if len(cost_map.discs):
+            self.add(padded(cost_map.discs))
+        if len(cost_map.moving):
+            self.add(moving := padded(cost_map.moving))
+            moving[:, PASSIVE] = FAR
+        found = {"discs": first, "discs_end": self._length, "unit": float(cost_map.unit)}
+        return found | ({"field": field, "half_side": float(cost_map.half_side)} if cost_map.half_side else {})
+
+    def rows(self) -> np.ndarray:
+        return np.concatenate(self._parts)
+
+
+def placed(leg: Leg, bases: Span, obstacles: dict[str, Any]) -> Leg:
+    return leg._replace(bases=bases[0], bases_end=bases[1], **obstacles)
+
+
+def base_rows(problem: RobotProblem, family: Family) -> tuple[np.ndarray, Bounds]:
+    """The bases on which a hard backup is rolled out, and their velocity's bounds at time 0."""
+    if problem.real.exact:
+        ahead = problem.robot.trailing_steps * problem.law.dt * problem.velocity[0]
+        return padded([(ahead, 0.0, 1.0)]), (problem.velocity, problem.velocity)
+    bases, rows = problem.real.bases, []
+    bounds, ways = in_flight(bases)
+    backwards = bounds[0][0] + bounds[1][0] < 0
+    for faster, aside, left, fan in BASES[: 1 if family.max_curvature else None]:
+        picks = 1.0 - faster if backwards else faster, aside, left
+        forward, sideways, turn = (a + (b - a) * pick for a, b, pick in zip(*ways, picks, strict=True))
+        rolling = forward / max(family.earliest - bases.stamp, 1e-9) if family.max_curvature else 1.0
+        x, y, yaw = compose(bases.pose, arc(forward, sideways, clip(turn * rolling, -1.5, 1.5)))
+        fanned = (ways[1][2] - ways[0][2]) * fan * abs(rolling)
+        rows.append((x, y, math.cos(yaw), math.sin(yaw), *picks, fan, fanned))
+    return padded(rows), bounds
+
+
+@lru_cache(maxsize=16)
+def outline_rows(footprint: Footprint) -> tuple[np.ndarray, np.ndarray]:
+    """The circles that find the nearest obstacle, and the edges that measure its distance."""
+    edges = np.roll(footprint.vertices, -1, 0) - footprint.vertices
+    squares = np.maximum((edges**2).sum(1, keepdims=True), 1e-12)
+    return padded(footprint.probes), padded(np.hstack([footprint.vertices, edges, 1 / squares]))

@@ -1,1 +1,0 @@
-"""Slowing early and smoothly, while a gentle stop is still there."""

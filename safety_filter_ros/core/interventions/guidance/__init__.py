@@ -1,1 +1,0 @@
-"""Where to steer: a way round, and the verified command nearest to it."""

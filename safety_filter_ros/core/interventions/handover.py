@@ -1,0 +1,31 @@
+"""Gives control back to the driver without a jolt."""
+
+import math
+
+import numpy as np
+
+from safety_filter_ros.models.arithmetic import Triple
+from safety_filter_ros.models.robot import speed_of
+
+OPPOSING = 0.1  # 1/m of curvature that the driver did not ask for
+HELD_UP = 0.1  # of the commanded speed
+JOLT, EASING = 0.2, 2.4  # m/s of a change that may come at once; m/s^2 at which a larger one does
+TURN_TIME = 0.5  # s; a change of turn counts as the sideways speed that it gives by then
+
+
+def contradicts(sent: Triple, command: Triple) -> bool:
+    """Whether `sent` steers against `command` or holds it up, and does not merely slow it."""
+    apart = max(min(command[2], 0.0) - sent[2], sent[2] - max(command[2], 0.0))
+    return apart > OPPOSING * speed_of(sent) or speed_of(sent) < HELD_UP * speed_of(command)
+
+
+def towards(sent: Triple, command: Triple, speed: float, dt: float) -> Triple | None:
+    """The next step from `sent` to `command`, or None if the command may follow at once."""
+    if sent[0] * command[0] + sent[1] * command[1] < 0 or speed_of(command) < speed_of(sent):
+        return None  # a driver who backs off is followed at once
+    gap = np.subtract(command, sent)
+    jolt = math.hypot(gap[0], gap[1], gap[2] * speed * TURN_TIME)
+    if jolt <= max(JOLT, EASING * dt):
+        return None
+    forward, sideways, turn = (sent + gap * (EASING * dt / jolt)).tolist()
+    return forward, sideways, turn

@@ -1,0 +1,33 @@
+"""The people whom a course should keep its distance from."""
+
+import math
+
+import numpy as np
+
+from safety_filter_ros.core.courses.critics.people import crowding
+from safety_filter_ros.core.courses.legs import SOON
+from safety_filter_ros.core.robot_problem import RobotProblem
+from safety_filter_ros.models.arithmetic import Triple, arc, clip
+from safety_filter_ros.models.robot import placed, speed_of
+from safety_filter_ros.obstacles.columns import RADIUS, VELOCITY, XY
+
+# The gap that is wanted in m, and the seconds ahead that count: for who walks, and who stands.
+WALKING, STANDING = (0.7, 3.5), (0.5, 2.0)
+NIMBLE = 0.35  # m/s; a slower robot cannot get out of anyone's way
+
+
+def people_rows(problem: RobotProblem, wish: Triple) -> np.ndarray:
+    """In the robot's frame, as the critic takes them."""
+    people, back = problem.obstacles.people, (0.0, 0.0, -problem.pose[2])
+    if not len(people) or speed_of(wish) < NIMBLE:
+        return np.empty((0, 7))
+    places, velocities = placed(people[:, XY] - problem.pose[:2], back), placed(people[:, VELOCITY], back)
+    radii = people[:, RADIUS] + problem.robot.footprint.half_width
+    wanted = np.where(velocities.any(1, keepdims=True), WALKING, STANDING)
+    return np.column_stack([places, radii, velocities, wanted])
+
+
+def crowding_of(people: np.ndarray, twist: Triple) -> np.ndarray:
+    """What each of `people` adds to the critic's cost, if the robot follows `twist`."""
+    x, y, yaw = arc(twist[0] * SOON, twist[1] * SOON, clip(twist[2] * SOON, -1.0, 1.0))
+    return crowding(people.T, SOON, (x, y, math.cos(yaw), math.sin(yaw)), twist)
