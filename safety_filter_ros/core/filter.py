@@ -152,7 +152,9 @@ class SafetyFilter:
         """Comes to rest whatever is commanded: by `plan`, which must be verified, if there is one."""
         self._search = None
         if plan is None:
-            return self._decision(problem, fall_back(problem, self.backup, status, self._kind.swerves))
+            return self._decision(
+                problem, fall_back(problem, self.backup, status, self._kind.swerves)
+            )
         return self._decision(problem, Choice(plan, status))
 
     def sampled(self, decision: Decision) -> Decision:
@@ -163,7 +165,9 @@ class SafetyFilter:
         grounds = decision.grounds
         refused = grounds is not None and not grounds.is_exception
         unverified = search.unverified if refused else 0
-        epsilon = certified_epsilon(self.samples, self._beta, exact=self._exact_bound, unverified=unverified)
+        epsilon = certified_epsilon(
+            self.samples, self._beta, exact=self._exact_bound, unverified=unverified
+        )
 
         def rollouts(limit: int | None) -> Rollouts:
             paths = search.paths(draws.samples[:limit].copy()), search.paths(draws.particles)

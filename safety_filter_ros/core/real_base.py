@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from safety_filter_ros.core.verify.corners import Bases, is_the_model
+from safety_filter_ros.core.verify.tube import Bases, is_the_model
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.family import Family
 from safety_filter_ros.models.robot import Law, Robot

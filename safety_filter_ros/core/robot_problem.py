@@ -10,9 +10,9 @@ import numpy as np
 from safety_filter_ros.core.interventions import rescue
 from safety_filter_ros.core.real_base import IDEAL, RealBase
 from safety_filter_ros.core.sampling.backends import CompiledBackend
+from safety_filter_ros.core.sampling.draws import Draws
 from safety_filter_ros.core.sampling.field import CELLS, LEVEL_CAP, CostMap, CostMapper
 from safety_filter_ros.core.sampling.kernels.rollout import LEVEL_SCALE, Start, start_after
-from safety_filter_ros.core.sampling.draws import Draws
 from safety_filter_ros.core.verify import plans, verifier
 from safety_filter_ros.core.verify.margins import surroundings
 from safety_filter_ros.core.verify.path import trace
@@ -84,7 +84,9 @@ class RobotProblem:
         real: RealBase,
         creeping: bool = False,
     ) -> None:
-        self.creeping = creeping  # then it may enter unseen space, and so makes no swerve of its own
+        self.creeping = (
+            creeping  # then it may enter unseen space, and so makes no swerve of its own
+        )
         self.planner, self.pose, self.obstacles, self.real = planner, pose, obstacles, real
         self.robot, self.law, self.spec = planner.robot, planner.robot.law, planner.spec
         # Plans are ramps of commands, so they go on from the commands, which a base trails.
@@ -105,12 +107,17 @@ class RobotProblem:
     @cached_property
     def at_a_creep(self) -> "RobotProblem":
         """The same tick without any unseen space, and with no need to ease."""
-        seen, real = Obstacles(self.obstacles.discs, self.obstacles.moving), self.real._replace(gentle_braking=0.0)
+        seen, real = (
+            Obstacles(self.obstacles.discs, self.obstacles.moving),
+            self.real._replace(gentle_braking=0.0),
+        )
         return RobotProblem(self.planner, self.pose, self.velocity, seen, real, creeping=True)
 
     def entering(self, unseen: np.ndarray) -> "RobotProblem":
         """The same tick without the rows of unseen space that this mask picks."""
-        rest = Obstacles(self.obstacles.discs, self.obstacles.moving, self.obstacles.unseen[~unseen])
+        rest = Obstacles(
+            self.obstacles.discs, self.obstacles.moving, self.obstacles.unseen[~unseen]
+        )
         return RobotProblem(self.planner, self.pose, self.velocity, rest, self.real, creeping=True)
 
     def seen_map(self, reach: float) -> CostMap:
@@ -118,7 +125,9 @@ class RobotProblem:
         reach = 1.25 ** math.ceil(math.log(reach, 1.25))  # so that one map serves similar commands
         if self._seen is None or self._seen[0] != reach:
             seen, body = Obstacles(self._without_leaders()), self.robot.footprint
-            geometry = surroundings(body, self.pose, seen, self.planner.margin, reach + LEVEL_CAP).geometry
+            geometry = surroundings(
+                body, self.pose, seen, self.planner.margin, reach + LEVEL_CAP
+            ).geometry
             self._seen = reach, self.planner.mappers[0](geometry, reach)
         return self._seen[1]
 
@@ -246,9 +255,7 @@ class RobotProblem:
         law, spec = self.law, self.spec
         speed = min(self._speed, law.max_speed)
         travel = speed * law.dt * (spec.horizon + 1) - speed**2 / (2 * law.max_decel)
-        return self.planner.mapper(
-            self.geometry, travel + self.robot.footprint.outer_radius
-        )
+        return self.planner.mapper(self.geometry, travel + self.robot.footprint.outer_radius)
 
     def _start(self, first: Triple) -> Start:
         return start_after(self.law, self.motion, first)
@@ -266,4 +273,3 @@ class RobotProblem:
             self.law, self.spec, self.motion, commands, manoeuvres, self.geometry, VERIFIED
         )
         return plan if len(plan) else None
-

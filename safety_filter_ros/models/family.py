@@ -132,7 +132,13 @@ def _efforts(family: Family, motion: Triple, target: Triple, dt: Value) -> Tripl
 
 @inlined
 def _respond(
-    family: Family, sides: Triple, motion: Triple, target: Triple, own: Triple, busy: Triple, dt: Value
+    family: Family,
+    sides: Triple,
+    motion: Triple,
+    target: Triple,
+    own: Triple,
+    busy: Triple,
+    dt: Value,
 ) -> tuple[Triple, Triple]:
     """One bound after `dt`, and its mean until then."""
     shared = where(family.max_curvature > 0.0, 0.0, 1.0)

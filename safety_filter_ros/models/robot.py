@@ -83,8 +83,14 @@ class Robot(ABC):
         """The family whose only base is this model."""
         law: Any = self.law
         curvature = getattr(law, "max_curvature", 0.0)
-        turning = law.max_steering_rate / law.wheelbase if curvature else getattr(law, "max_turn_accel", 1e3)
-        return Family(0.0, 0.0, 0.0, 1.0, 1.0, law.max_accel, law.max_decel, turning, self.deadband, curvature)
+        turning = (
+            law.max_steering_rate / law.wheelbase
+            if curvature
+            else getattr(law, "max_turn_accel", 1e3)
+        )
+        return Family(
+            0.0, 0.0, 0.0, 1.0, 1.0, law.max_accel, law.max_decel, turning, self.deadband, curvature
+        )
 
     @property
     @abstractmethod

@@ -20,7 +20,9 @@ NOTE = "creeping: no sensor has seen the space ahead"
 LOOKAHEAD = 0.12  # m
 
 
-def limited(problem: RobotProblem, command: Twist, creep_speed: float) -> tuple[RobotProblem, Twist]:
+def limited(
+    problem: RobotProblem, command: Twist, creep_speed: float
+) -> tuple[RobotProblem, Twist]:
     """If only unseen space is in the command's way: a problem without it, and the command slowed
     along its arc until the outline enters that space at `creep_speed`. Else both as they are."""
     robot, arm = problem.robot, problem.robot.footprint.arm

@@ -139,7 +139,9 @@ class Pilot:
         if begun:  # the plan then ends, whatever the odometry says
             plan = problem.continued(self.filter.backup)
         else:
-            plan = problem.continued(self.filter.backup[:0]) if state == "fault" else problem.braking()
+            plan = (
+                problem.continued(self.filter.backup[:0]) if state == "fault" else problem.braking()
+            )
         report = self._report(self.filter.halt(problem, plan, state), [])
         report.reason = "; ".join(filter(None, [why, report.reason]))
         return report

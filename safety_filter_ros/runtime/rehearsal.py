@@ -7,7 +7,7 @@ import numpy as np
 
 from safety_filter_ros.core.filter import SafetyFilter
 from safety_filter_ros.core.real_base import RealBase
-from safety_filter_ros.core.verify.corners import Bases
+from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.obstacles.circles import Circles
 from safety_filter_ros.obstacles.evidence.points import COLUMNS

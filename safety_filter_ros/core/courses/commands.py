@@ -64,7 +64,9 @@ def course_of(menu: Menu, timing: Timing, sample: Sample) -> Course:
     y = menu.anchor_sideways + (sideways * share - menu.anchor_sideways) * menu.blend
     turn = menu.anchor_turn + (turns[0] - menu.anchor_turn) * menu.blend
     capped = least(menu.top / most(root(x * x + y * y), TINY), 1.0)
-    first = _within_turn_rate(menu, (x * capped, y * capped, turn * where(menu.on_arc > menu.car, capped, 1.0)))
+    first = _within_turn_rate(
+        menu, (x * capped, y * capped, turn * where(menu.on_arc > menu.car, capped, 1.0))
+    )
 
     x = first[0] + (forward * share - first[0]) * timing.follows
     y = first[1] + (sideways * share - first[1]) * timing.follows
@@ -105,7 +107,9 @@ def motions_of(menu: Menu, timing: Timing, sample: np.ndarray, dt: float) -> np.
     for step in range(len(motions)):
         # A ramp's command is what the base should have reached by the end of the tick.
         time = (step + 1 - 1e-6) * dt
-        motions[step, 0], motions[step, 1], motions[step, 2] = command_at(menu, timing, course, time)
+        motions[step, 0], motions[step, 1], motions[step, 2] = command_at(
+            menu, timing, course, time
+        )
     return motions
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from safety_filter_ros.core.courses.clearance import room_at
-from safety_filter_ros.core.courses.commands import Course, Sample, command_at, course_of, turn_of
+from safety_filter_ros.core.courses.commands import Course, Sample, command_at, course_of
 from safety_filter_ros.core.courses.layout import (
     LATER,
     SIDE,
@@ -59,7 +59,12 @@ def roll(
 ) -> Outcome:
     """Rolls out `course` on the base in row `base` of the table, and then its tail."""
     zero = spread(0.0, like)
-    pose = zero + table[base, 0], zero + table[base, 1], zero + table[base, 2], zero + table[base, 3]
+    pose = (
+        zero + table[base, 0],
+        zero + table[base, 1],
+        zero + table[base, 2],
+        zero + table[base, 3],
+    )
     low = start.low_forward, start.low_sideways, start.low_turn
     high = start.high_forward, start.high_sideways, start.high_turn
     high = high if leg.bounded else (start.forward, start.sideways, start.turn)
@@ -99,7 +104,9 @@ def roll(
         else:
             dt = leg.first_step if step == 0 else leg.second_step if step == 1 else leg.step
             # One base ramps to the command at the step's end. The bounds take the one at its middle.
-            target = command_at(menu, timing, course, time + (dt * 0.5 if leg.bounded else dt * 0.99))
+            target = command_at(
+                menu, timing, course, time + (dt * 0.5 if leg.bounded else dt * 0.99)
+            )
             if leg.bounded:
                 older = command_at(menu, timing, course, time + dt * 0.5 - leg.window)
                 if step == 0:
@@ -122,7 +129,11 @@ def roll(
             resting = where(speed + abs(turn) < AT_REST, 1.0, 0.0)
         before, pose, swept, step = pose, moved_by(pose, moved), moved[0], step + 1
         yaw = fan[2] + fanned * 0.5
-        fan = fan[0] - (pose[1] - before[1]) * yaw, fan[1] + (pose[0] - before[0]) * yaw, fan[2] + fanned
+        fan = (
+            fan[0] - (pose[1] - before[1]) * yaw,
+            fan[1] + (pose[0] - before[0]) * yaw,
+            fan[2] + fanned,
+        )
         length = root(moved[0] * moved[0] + moved[1] * moved[1])
     return Outcome(level, impact, tail_level, driven, tail_driven, cramped, soon, soon_motion)
 

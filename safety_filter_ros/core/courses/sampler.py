@@ -92,7 +92,9 @@ def guided(scene: Scene) -> np.ndarray:
     samples[:, TURNS:] = turn_sample(menu, np.array(menu.guide_turn))
     samples[len(shares) // 2 :, TURNS + 1 :] = 0.0
     if menu.side_scale:
-        angle = cmath.phase(complex(menu.guide_forward, menu.guide_sideways) * complex(menu.forward, -menu.sideways))
+        angle = cmath.phase(
+            complex(menu.guide_forward, menu.guide_sideways) * complex(menu.forward, -menu.sideways)
+        )
         samples[:, SIDE] = math.tan(angle / 2) / menu.side_scale
     return samples
 

@@ -54,7 +54,11 @@ class Scene(NamedTuple):
         table, rows, menu = self.table, self.rows, spread_fields(self.menu, columns)
         family, start = spread_fields(self.family, columns), spread_fields(self.start, columns)
         scales, weights = spread_fields(self.scales, columns), spread_fields(self.weights, columns)
-        total, level, impact = spread(0.0, columns), spread(LEVEL_CAP, columns), spread(0.0, columns)
+        total, level, impact = (
+            spread(0.0, columns),
+            spread(LEVEL_CAP, columns),
+            spread(0.0, columns),
+        )
         # One loop serves both legs, so that the rollout is compiled once.
         for base in range(self.gentle.bases, self.hard.bases_end):
             gentle = base < self.gentle.bases_end

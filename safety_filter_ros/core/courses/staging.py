@@ -24,7 +24,13 @@ class Stage:
     """
 
     def __init__(
-        self, problem: RobotProblem, wish: Triple, top: float, swerves: bool, overriding: bool, wary: bool
+        self,
+        problem: RobotProblem,
+        wish: Triple,
+        top: float,
+        swerves: bool,
+        overriding: bool,
+        wary: bool,
     ) -> None:
         self.problem, self.wish, self._top = problem, wish, top
         self.swerves, self._overriding, self._wary = swerves, overriding, wary
@@ -55,7 +61,9 @@ class Stage:
         )
         timing, leg = self.pace.gentle(True, choosing=True)
         gentle = timing, leg._replace(lag=leg.lag + SMOOTHING * eases)
-        return self._scene(menu, gentle, self.pace.hard(choosing=True), weights, tables.padded(people))
+        return self._scene(
+            menu, gentle, self.pace.hard(choosing=True), weights, tables.padded(people)
+        )
 
     @cached_property
     def _menu(self) -> Menu:
@@ -95,7 +103,9 @@ class Stage:
         problem, menu = self.problem, self._menu
         robot, sent = problem.robot, problem.real.previous
         # Before an override, the base may be far from the speed that it was told.
-        forward, sideways, turn = robot.motion_of(sent) if self._overriding and sent else problem.motion
+        forward, sideways, turn = (
+            robot.motion_of(sent) if self._overriding and sent else problem.motion
+        )
         asked = speed_of(self.wish)
         if not self.swerves:
             along = (forward * menu.forward + sideways * menu.sideways) / asked**2 if asked else 0.0

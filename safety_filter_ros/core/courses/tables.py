@@ -10,7 +10,7 @@ from safety_filter_ros.core.courses.clearance import PASSIVE
 from safety_filter_ros.core.courses.layout import COLUMNS, Leg
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.core.sampling.field import FAR, CostMap
-from safety_filter_ros.core.verify.corners import in_flight
+from safety_filter_ros.core.verify.tube import in_flight
 from safety_filter_ros.models.arithmetic import arc, clip
 from safety_filter_ros.models.family import Bounds, Family
 from safety_filter_ros.models.footprint import Footprint
@@ -53,7 +53,9 @@ class Table:
             self.add(moving := padded(cost_map.moving))
             moving[:, PASSIVE] = FAR
         found = {"discs": first, "discs_end": self._length, "unit": float(cost_map.unit)}
-        return found | ({"field": field, "half_side": float(cost_map.half_side)} if cost_map.half_side else {})
+        return found | (
+            {"field": field, "half_side": float(cost_map.half_side)} if cost_map.half_side else {}
+        )
 
     def rows(self) -> np.ndarray:
         return np.concatenate(self._parts)
@@ -73,8 +75,12 @@ def base_rows(problem: RobotProblem, family: Family) -> tuple[np.ndarray, Bounds
     backwards = bounds[0][0] + bounds[1][0] < 0
     for faster, aside, left, fan in BASES[: 1 if family.max_curvature else None]:
         picks = 1.0 - faster if backwards else faster, aside, left
-        forward, sideways, turn = (a + (b - a) * pick for a, b, pick in zip(*ways, picks, strict=True))
-        rolling = forward / max(family.earliest - bases.stamp, 1e-9) if family.max_curvature else 1.0
+        forward, sideways, turn = (
+            a + (b - a) * pick for a, b, pick in zip(*ways, picks, strict=True)
+        )
+        rolling = (
+            forward / max(family.earliest - bases.stamp, 1e-9) if family.max_curvature else 1.0
+        )
         x, y, yaw = compose(bases.pose, arc(forward, sideways, clip(turn * rolling, -1.5, 1.5)))
         fanned = (ways[1][2] - ways[0][2]) * fan * abs(rolling)
         rows.append((x, y, math.cos(yaw), math.sin(yaw), *picks, fan, fanned))

@@ -21,7 +21,10 @@ def people_rows(problem: RobotProblem, wish: Triple) -> np.ndarray:
     people, back = problem.obstacles.people, (0.0, 0.0, -problem.pose[2])
     if not len(people) or speed_of(wish) < NIMBLE:
         return np.empty((0, 7))
-    places, velocities = placed(people[:, XY] - problem.pose[:2], back), placed(people[:, VELOCITY], back)
+    places, velocities = (
+        placed(people[:, XY] - problem.pose[:2], back),
+        placed(people[:, VELOCITY], back),
+    )
     radii = people[:, RADIUS] + problem.robot.footprint.half_width
     wanted = np.where(velocities.any(1, keepdims=True), WALKING, STANDING)
     return np.column_stack([places, radii, velocities, wanted])

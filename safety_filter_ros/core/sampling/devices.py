@@ -17,7 +17,7 @@ from safety_filter_ros.core.sampling.field import CostMap, CostMapper
 from safety_filter_ros.core.sampling.kernels.rollout import LEVEL_SCALE, Start, start_after
 from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.errors import InputError
-from safety_filter_ros.models.robot import REST, Robot
+from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.support import jit
 
 if TYPE_CHECKING:

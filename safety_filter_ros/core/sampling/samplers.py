@@ -99,7 +99,9 @@ class SVMPC:
     def noise_rows(self) -> int:
         return self.particles * (1 + self.iterations * self.perturbations)
 
-    def update(self, particles: Tensor, nudges: Tensor, costs: Tensor, scale: float = 1.0) -> Tensor:
+    def update(
+        self, particles: Tensor, nudges: Tensor, costs: Tensor, scale: float = 1.0
+    ) -> Tensor:
         """Lines 4 to 7, from the `costs` (m x S) of the particles moved by `nudges` (m, S, D).
 
         `scale` is what cooling has left of `sigma`.

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from safety_filter_ros.core.verify.corners import AHEAD, ASIDE, HIGH, LEAST, LOW, MOST, TURN
+from safety_filter_ros.core.verify.tube import AHEAD, ASIDE, HIGH, LEAST, LOW, MOST, TURN
 from safety_filter_ros.models.arithmetic import most
 from safety_filter_ros.models.footprint import segment_square
 from safety_filter_ros.support.jit import compiled, inlined
@@ -76,7 +76,10 @@ def enclose(
         for axis in AHEAD, ASIDE:
             near, far = tube[step, end, axis], tube[step, end + 1, axis]
             for side in range(SIDES if near or far else 0):
-                along, across = COS[side] * cos + SIN[side] * sin, abs(SIN[side] * cos - COS[side] * sin)
+                along, across = (
+                    COS[side] * cos + SIN[side] * sin,
+                    abs(SIN[side] * cos - COS[side] * sin),
+                )
                 # The extreme cosines between this side's normal and a heading in the interval.
                 high = 1.0 if along >= half_cos else along * half_cos + across * half_sin
                 low = -1.0 if -along >= half_cos else along * half_cos - across * half_sin
@@ -93,7 +96,9 @@ def box_distance(x: float, y: float, half_length: float, half_width: float) -> f
 
 
 @inlined
-def polygon_distance(vertices: np.ndarray, x: float, y: float, length: float, width: float) -> float:
+def polygon_distance(
+    vertices: np.ndarray, x: float, y: float, length: float, width: float
+) -> float:
     """From a polygon to a box with these half sides about (x, y); 0 if they overlap."""
     nearest, inside = math.inf, False
     ax, ay = vertices[-1, 0] - x, vertices[-1, 1] - y

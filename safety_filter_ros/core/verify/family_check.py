@@ -11,15 +11,6 @@ import math
 
 import numpy as np
 
-from safety_filter_ros.core.verify.corners import (
-    AHEAD,
-    ASIDE,
-    TURN,
-    car_by_distance,
-    car_by_time,
-    steps_in_flight,
-    tube_of,
-)
 from safety_filter_ros.core.verify.enclosure import (
     COS,
     DRIVEN,
@@ -33,6 +24,15 @@ from safety_filter_ros.core.verify.enclosure import (
     totals,
 )
 from safety_filter_ros.core.verify.geometry import UNCHECKABLE, Geometry
+from safety_filter_ros.core.verify.tube import (
+    AHEAD,
+    ASIDE,
+    TURN,
+    car_by_distance,
+    car_by_time,
+    steps_in_flight,
+    tube_of,
+)
 from safety_filter_ros.models.arithmetic import Triple, arc, most
 from safety_filter_ros.models.family import LONGEST_STEP
 from safety_filter_ros.models.footprint import Outline, point_distance
@@ -109,11 +109,18 @@ def _step_slack(
     while intervals and len(discs) and worst >= floor:
         right, left, first, last, depth = intervals.pop()
         middle, half = (right + left) / 2, (left - right) / 2
-        angle, pad = enclose(tube, sums, row, right, left, reach), body.arm * half + sums[row + 1, STRAY]
+        angle, pad = (
+            enclose(tube, sums, row, right, left, reach),
+            body.arm * half + sums[row + 1, STRAY],
+        )
         _turn(body, middle - angle, turned, outline)
         cos, sin, end, least = math.cos(angle), math.sin(angle), last, worst
         for disc in suspects[first:last]:
-            dx, dy, keep = discs[disc, X] - start[0], discs[disc, Y] - start[1], discs[disc, KEEP] + pad
+            dx, dy, keep = (
+                discs[disc, X] - start[0],
+                discs[disc, Y] - start[1],
+                discs[disc, KEEP] + pad,
+            )
             x, y = cos * dx + sin * dy, cos * dy - sin * dx
             room = _distance(body, turned, outline, reach, x, y, keep + worst) - keep
             if room < worst - 1e-13:
@@ -160,7 +167,12 @@ def _distance(
         if distance >= enough:
             return distance
     front, left, back, right = reach[0], reach[SIDES // 4], reach[SIDES // 2], reach[-SIDES // 4]
-    x, y, length, width = x - (front - back) / 2, y - (left - right) / 2, (front + back) / 2, (left + right) / 2
+    x, y, length, width = (
+        x - (front - back) / 2,
+        y - (left - right) / 2,
+        (front + back) / 2,
+        (left + right) / 2,
+    )
     if len(turned):
         return most(distance, polygon_distance(turned, x, y, length, width))
     return most(distance, box_distance(x, y, length, width) - body.radius)
@@ -172,7 +184,9 @@ def _within_reach(geometry: Geometry, way: float) -> np.ndarray:
     near, count, (start_x, start_y, _) = np.empty_like(geometry.discs), 0, geometry.bases.pose
     for disc in range(len(near)):
         x, y, keep = geometry.discs[disc, X], geometry.discs[disc, Y], geometry.discs[disc, KEEP]
-        if (x - start_x) ** 2 + (y - start_y) ** 2 <= (way + geometry.body.outer_radius + keep) ** 2:
+        if (x - start_x) ** 2 + (y - start_y) ** 2 <= (
+            way + geometry.body.outer_radius + keep
+        ) ** 2:
             near[count, X], near[count, Y], near[count, KEEP] = x, y, keep
             count += 1
     return near[:count]

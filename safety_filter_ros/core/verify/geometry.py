@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.core.verify.corners import Bases
 from safety_filter_ros.core.verify.path import STRAY, TURN, X, Y, seen_from
+from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.models.arithmetic import Value, most
 from safety_filter_ros.models.footprint import (
     Outline,

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from safety_filter_ros.core.verify.corners import is_the_model
 from safety_filter_ros.core.verify.culling import bounds_of, is_far, may_meet, next_near, sweep_of
 from safety_filter_ros.core.verify.family_check import family_slack
 from safety_filter_ros.core.verify.geometry import UNCHECKABLE, Geometry, drift, step_distance
 from safety_filter_ros.core.verify.path import AT_REST, LENGTH, LEVER, PACE, TURN, X, Y, trace
+from safety_filter_ros.core.verify.tube import is_the_model
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import Law
 from safety_filter_ros.obstacles.columns import KEEP

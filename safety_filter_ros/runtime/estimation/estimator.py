@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.core.verify.corners import Bases
+from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.family import Family, bounds_at, is_exact
 from safety_filter_ros.models.robot import Robot, compose

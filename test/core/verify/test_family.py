@@ -13,8 +13,8 @@ from robots import BASES, FORKLIFT, ROBOTS
 
 from safety_filter_ros import Car, Circles, DiffDrive, Omni
 from safety_filter_ros.core.verify import plans, reference, verifier
-from safety_filter_ros.core.verify.corners import Bases
 from safety_filter_ros.core.verify.margins import surroundings
+from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.models.family import Family
 
 ORIGIN, MARGIN, STEP, DT = (0.0, 0.0, 0.0), 0.05, 0.0025, 0.05

@@ -72,7 +72,12 @@ def stein_search(scene: Scene, stein: Stein, stream: Stream, warm: np.ndarray, c
 
     The rows of `warm` (k, D) are the first particles, and the prior gives the rest.
     """
-    size, each, dimension, (key, batch) = stein.particles, stein.perturbations, warm.shape[1], stream
+    size, each, dimension, (key, batch) = (
+        stein.particles,
+        stein.perturbations,
+        warm.shape[1],
+        stream,
+    )
     particles, weights = np.zeros((size, dimension), np.float32), np.zeros(size, np.float32)
     sigmas = np.full(dimension, stein.prior_sigma)
     trials = drawn(stream, particles, weights, sigmas, size, size)

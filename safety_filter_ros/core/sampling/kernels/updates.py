@@ -51,7 +51,9 @@ def cooled(stein: Stein) -> Stein:
     """The settings of the next iteration. The step shrinks with the variance that it divides by."""
     particles, iterations, perturbations, alpha, step_size, sigma, prior_sigma, cooling = stein
     step_size, sigma = step_size * cooling * cooling, sigma * cooling
-    return Stein(particles, iterations, perturbations, alpha, step_size, sigma, prior_sigma, cooling)
+    return Stein(
+        particles, iterations, perturbations, alpha, step_size, sigma, prior_sigma, cooling
+    )
 
 
 @inlined
