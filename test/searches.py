@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from safety_filter_ros import SVMPC, Circles
+from safety_filter_ros import SVMPC, Circles, SafetyFilter
+from safety_filter_ros.core.courses.layout import DIMENSION
+from safety_filter_ros.core.courses.sampler import CHOOSING
+from safety_filter_ros.core.courses.staging import Stage
+from safety_filter_ros.core.interventions.kinds import STEERING
+from safety_filter_ros.core.real_base import RealBase
+from safety_filter_ros.core.sampling.kernels.draws import Stream
+from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.core.sampling.backends import Task
 from safety_filter_ros.core.sampling.field import CostMapper
 from safety_filter_ros.core.sampling.kernels.rollout import start_after
@@ -29,5 +36,15 @@ def problem(robot, count):
     velocities[:2] = random.normal(0, 0.5, (2, 2))
     circles = Circles(posts[:, :2], posts[:, 2], velocities, 0.2)
     geometry = surroundings(robot.footprint, REST, circles, 0.02, 5.0).geometry
-    start = start_after(robot.law, CRUISING, robot.command_to(CRUISING, (1.0, 0.0, 0.2)), REST)
+    start = start_after(robot.law, CRUISING, robot.command_to(CRUISING, (1.0, 0.0, 0.2)))
     return start, CostMapper(robot.footprint.probes)(geometry, 2.5)
+
+
+def course_search(robot):
+    """The scene, sampler, stream and warm start of a replacement before posts, on a lagging base."""
+    posts = Circles(np.random.default_rng(0).uniform((1.2, -1.0), (2.5, 1.0), (30, 2)), 0.03)
+    real = RealBase(Bases(robot.family._replace(lag=0.1), motion=CRUISING, late=robot.dt), CRUISING, 0.6)
+    state = robot.join_state(REST, CRUISING)
+    stage = Stage(SafetyFilter(robot, device="cpu").problem(state, posts, real), CRUISING, 1.0, True, False, False)
+    scene = stage.replacements(STEERING, CRUISING, np.array([[2.0, 1.0, 0.5, 0.0, -0.5, 0.7, 3.5]]))
+    return scene, CHOOSING[SVMPC], Stream(0, 0), np.full((2, DIMENSION), 0.3, np.float32)

@@ -76,7 +76,7 @@ class CourseSearch(BackupSearch):
 
     def __init__(self, sampler: CourseSampler, stage: Stage, command: Triple) -> None:
         self._sampler, self._stage, self._command = sampler, stage, command
-        self._warm, self._tick = sampler.warm, sampler.tick
+        self.warm, self._tick = sampler.warm, sampler.tick
 
     @property
     @abstractmethod
@@ -84,7 +84,7 @@ class CourseSearch(BackupSearch):
 
     @cached_property
     def draws(self) -> Draws:
-        return self._sampler.draw(self.scene, self._warm, self._tick)
+        return self._sampler.draw(self.scene, self.warm, self._tick)
 
     def paths(self, samples: np.ndarray) -> np.ndarray:
         return courses.paths(self._stage.problem, self.scene, samples)

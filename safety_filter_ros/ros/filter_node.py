@@ -38,7 +38,7 @@ WATCH_PERIOD = 0.2  # s of wall time, as are the next two
 REFRESH_PERIOD = 0.4
 DIAGNOSTICS_PERIOD = 1.0
 DEFAULT_ROBOT = "this is the default robot: describe yours with preset or params_file"
-_FIGURES = ("clearance", "safe_samples", "epsilon", "tick_time")
+_FIGURES = ("clearance", "safe_samples", "epsilon", "backups", "tick_time")
 
 
 class FilterNode(LifecycleNode):

@@ -39,6 +39,7 @@ STYLES = {
     "tracks": Style((0.0, 0.65, 0.75, 1.0), 0.03),
     "trail": Style((0.1, 0.35, 0.9, 1.0), 0.035),
     "interventions": Style((0.9, 0.1, 0.1, 1.0), 0.035),
+    "chosen sample": Style((0.0, 0.45, 0.1, 1.0), 0.03),
     "backup": Style((0.1, 0.1, 0.1, 1.0), 0.025),
     "footprint": Style((0.1, 0.1, 0.1, 1.0), 0.015),
     "cause": Style((1.0, 0.75, 0.0, 1.0), 0.025),
@@ -63,6 +64,8 @@ def tick_layers(report: "Report", outline: np.ndarray) -> Layers:
         layers["unsafe samples"] = lines(paths[~rollouts.safe])
         layers["particles"] = lines(rollouts.particles)
         layers["backup"] = lines(rollouts.backup)
+    if report.decision and (course := report.decision.course()) is not None:
+        layers["chosen sample"] = lines(course)
     return layers
 
 

@@ -39,3 +39,7 @@ class Report:
     @property
     def epsilon(self) -> float:
         return self.decision.epsilon if self.decision else 1.0
+
+    @property
+    def backups(self) -> str:
+        return self.decision.backups if self.decision else ""

@@ -20,7 +20,7 @@ from safety_filter_ros.core.sampling import devices
 from safety_filter_ros.core.sampling.field import CostMapper
 from safety_filter_ros.core.sampling.kernels import cpu
 from safety_filter_ros.core.sampling.kernels.draws import BY_WEIGHT, Stream
-from safety_filter_ros.core.sampling.kernels.rollout import start_after, tables_of
+from safety_filter_ros.core.sampling.kernels.rollout import Manoeuvres, start_after, tables_of
 from safety_filter_ros.models.robot import REST
 
 Row = dict[str, Any]
@@ -121,7 +121,7 @@ def _stages(obstacles: Circles, state: np.ndarray) -> dict[str, Tick]:
     draws, scene = problem.draw(REST), _scene(obstacles, state)
     means, weights, sigmas = draws.mixture
     noise = partial(cpu.drawn, Stream(0, 0), means, weights, sigmas, BY_WEIGHT, ROLLOUTS)
-    arguments = *scene, noise()
+    arguments = scene, noise()
     return {
         "obstacles": lambda _: safety.problem(state, obstacles),
         "search": lambda _: problem.draw(REST),
@@ -131,19 +131,12 @@ def _stages(obstacles: Circles, state: np.ndarray) -> dict[str, Tick]:
     }
 
 
-def _scene(obstacles: Circles, state: np.ndarray) -> tuple[Any, ...]:
-    """The kernel's arguments, but for the samples."""
+def _scene(obstacles: Circles, state: np.ndarray) -> Manoeuvres:
     problem = SafetyFilter(ROBOT, HORIZON, SAMPLES, "backup", device="cpu").problem(
         state, obstacles
     )
     tables = tables_of(CostMapper(ROBOT.footprint.probes)(problem.geometry, 1.0))
-    return (
-        ROBOT.law,
-        problem.spec,
-        start_after(ROBOT.law, problem.motion, REST, REST),
-        tables,
-        0.0,
-    )
+    return Manoeuvres(ROBOT.law, problem.spec, start_after(ROBOT.law, problem.motion, REST), tables, 0.0)
 
 
 def _time(states: np.ndarray, count: int, label: str, ticks: Mapping[Any, Tick]) -> list[Row]:
@@ -177,5 +170,5 @@ def _vector_instructions(obstacles: Circles) -> int:
     """Packed float arithmetic in the kernel. Cached code hides its text, so it compiles afresh."""
     python = cpu.score.py_func  # type: ignore[attr-defined]
     fresh: Any = numba.njit(fastmath=True, error_model="numpy")(python)
-    fresh(*_scene(obstacles, TRAPPED), np.zeros((2, cpu.padded(1)), np.float32))
+    fresh(_scene(obstacles, TRAPPED), np.zeros((2, cpu.padded(1)), np.float32))
     return len(_PACKED_FLOATS.findall(fresh.inspect_asm(fresh.signatures[0])))

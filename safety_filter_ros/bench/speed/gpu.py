@@ -47,7 +47,7 @@ def compare(robot: Robot, sampler: Sampler, samples: int, ticks: int) -> dict[st
     # A few posts are checked one by one, so rounding cannot tip a look-up and with it the fit.
     scene, smooth = (devices.cluttered_scene(robot, task, posts) for posts in (100, 4))
     try:
-        gpu = devices.gpu_backend(robot, task)
+        gpu = devices.gpu_backend(task)
         cpu.seed(0)
         gpu.seed(0)
         apart = np.abs(gpu.draw(*smooth).particles - cpu.draw(*smooth).particles)

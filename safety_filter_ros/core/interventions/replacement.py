@@ -76,7 +76,7 @@ class Replacer:
         """For a command that has no backup. None leaves it to the stored backup."""
         if self.kind.weights is None or self.stage.wish == REST:
             return None
-        return self._best(self._usual_scene(), "intervene", grounds)
+        return self._best(self.scene(), "intervene", grounds)
 
     def exception(self, backup: np.ndarray) -> Choice | None:
         """An override of a command that has a backup, and so of one that no bound covers."""
@@ -89,7 +89,7 @@ class Replacer:
         each = crowding_of(people, self.stage.wish)
         if each.sum() < WORTH_IT:
             return None
-        scene = self._usual_scene()
+        scene = self.scene()
         best = self.sampler.ranked(scene)[0]
         alone = scene._replace(weights=Weights(people=1.0))
         both = np.vstack([courses.on_the_arc(scene, np.ones(1)), best])
@@ -114,7 +114,8 @@ class Replacer:
         overriding = self._grounds is not None
         return Stage(self._problem, wish, top, swerves, overriding, self._contradicted)
 
-    def _usual_scene(self) -> Scene:
+    def scene(self) -> Scene:
+        """That of the replacements for this tick's command."""
         stage, weights = self.stage, self.kind.weights
         assert weights is not None
         guide = self._problem.robot.motion_of(stage.wish)

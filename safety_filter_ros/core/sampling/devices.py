@@ -5,7 +5,7 @@ import logging
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 log = logging.getLogger("safety_filter_ros")
 NO_EXTRA = "a robot's GPU kernels need Numba and pip install 'numba-cuda[cu12]'"
 TIMED_RUNS = 5
+LOADS = "CUDA loads"
+_verdicts: dict[Hashable, bool] = {}  # whether to use the GPU, for each kind of search
 
 
 def torch_devices(name: str) -> list["torch.device"]:
@@ -67,22 +69,35 @@ def _usable_gpu(robot: Robot, host: CompiledBackend, required: bool) -> Compiled
     if not has_extra():  # not an error: `cuda` needed only torch in release 0.1.0
         log.log(logging.WARNING if required else logging.INFO, "Not on the GPU: %s", NO_EXTRA)
         return None
+    # A new outline or a live parameter builds a new filter on the node's only thread.
+    key = type(robot.law), host.task.sampler, host.task.samples, required
+    if _verdicts.get(key) is False or (_verdicts.get(LOADS) is False and not required):
+        return None
     try:
-        gpu, scene = gpu_backend(robot, host.task), cluttered_scene(robot, host.task)
-        self_check(gpu, scene)
-        seconds = timed(lambda: gpu.draw(*scene))
+        _verdicts[LOADS] = False
+        gpu = gpu_backend(host.task)
+        _verdicts[LOADS] = True
+        if key not in _verdicts:
+            _verdicts[key] = _passes(gpu, host, cluttered_scene(robot, host.task), required)
     except Exception as error:  # of the driver, the compiler or the check
         if required:
             raise InputError(f"device is cuda, but the GPU failed its check: {error}") from error
         log.warning("Not on the GPU: %s", error)
+        _verdicts[key] = False
         return None
-    if not required:
-        if not gpu_is_faster(seconds, timed(lambda: host.draw(*scene))):
-            return None
-        CompiledBackend.draw(gpu, *scene)  # so that falling back never waits for the compiler
-        gpu.falls_back = True
+    gpu.falls_back = not required
+    return gpu if _verdicts[key] else None
+
+
+def _passes(
+    gpu: CompiledBackend, host: CompiledBackend, scene: tuple[Start, CostMap], required: bool
+) -> bool:
+    self_check(gpu, scene)
+    seconds = timed(lambda: gpu.draw(*scene))
+    if not required and not gpu_is_faster(seconds, timed(lambda: host.draw(*scene))):
+        return False
     log.info("Sampling on the GPU, in %.2f ms a search", seconds * 1e3)
-    return gpu
+    return True
 
 
 def has_driver() -> bool:
@@ -98,11 +113,11 @@ def has_extra() -> bool:
     return jit.AVAILABLE and find_spec("numba_cuda") is not None
 
 
-def gpu_backend(robot: Robot, task: Task) -> "GpuBackend":
+def gpu_backend(task: Task) -> "GpuBackend":
     from safety_filter_ros.core.sampling.gpu.backend import GpuBackend
     from safety_filter_ros.core.sampling.gpu.device import Device
 
-    return GpuBackend(task, robot.footprint.probes, Device())
+    return GpuBackend(task, Device())
 
 
 def gpu_is_faster(on_gpu: float, on_cpu: float) -> bool:
@@ -136,7 +151,7 @@ def cluttered_scene(robot: Robot, task: Task, posts: int = 100) -> tuple[Start, 
 
 
 def self_check(candidate: CompiledBackend, scene: tuple[Start, CostMap]) -> None:
-    """Raise RuntimeError unless its noise is fresh and its costs are those that torch finds."""
+    """Raise RuntimeError unless its noise is fresh and its costs are those that the CPU finds."""
     first, second = candidate.draw(*scene), candidate.draw(*scene)
     if np.array_equal(first.samples, second.samples):
         raise RuntimeError("it repeats its noise")

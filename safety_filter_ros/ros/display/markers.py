@@ -8,17 +8,21 @@ import numpy as np
 from safety_filter_ros.ros.graph.cdr import Writer
 
 # The values of visualization_msgs/Marker.
-CYLINDER, LINE_LIST, POINTS = 3, 5, 8
+CYLINDER, LINE_LIST, POINTS, TEXT = 3, 5, 8, 9
 _ADD, _DELETE = 0, 2
 _ZERO, _EMPTY_STRING = bytes(4), b"\x01" + bytes(7)  # the string is padded to 4 bytes
-# What follows a marker's points, which end on a multiple of 4 bytes.
-_UNUSED_FIELDS = b"".join(
+# The unused fields before and after a marker's text. Both begin on a multiple of 4 bytes.
+_BEFORE_TEXT = b"".join(
     [
         _ZERO,  # colors
         _EMPTY_STRING,  # texture_resource
         _ZERO * 2 + _EMPTY_STRING * 2 + _ZERO,  # texture
         _ZERO,  # uv_coordinates
-        _EMPTY_STRING * 2,  # text, mesh_resource
+    ]
+)
+_AFTER_TEXT = b"".join(
+    [
+        _EMPTY_STRING,  # mesh_resource
         _EMPTY_STRING + _ZERO,  # mesh_file
         b"\x00",  # mesh_use_embedded_materials
     ]
@@ -36,6 +40,7 @@ class Marker:
     points: np.ndarray | None = None  # (n, 2); with n = 0 the marker is taken away
     position: tuple[float, float, float] = (0.0, 0.0, 0.0)
     id: int = 0
+    text: str = ""
 
 
 def serialize(markers: Sequence[Marker], frame: str, lifetime: int = 0) -> bytes:
@@ -50,7 +55,10 @@ def serialize(markers: Sequence[Marker], frame: str, lifetime: int = 0) -> bytes
         out.pack("d" * 10, *marker.position, 0.0, 0.0, 0.0, 1.0, *marker.size)
         out.pack("ffffiI?", *marker.color, lifetime, 0, False)
         _write_points(out, marker.points)
-        out.data += _UNUSED_FIELDS
+        out.data += _BEFORE_TEXT
+        out.string(marker.text)
+        out.align(4)
+        out.data += _AFTER_TEXT
     return out.message()
 
 

@@ -1,6 +1,7 @@
-"""Publishes the filter's samples, backup, tracks and trail for RViz."""
+"""Publishes the filter's decision, samples, tracks and trail for RViz."""
 
 import math
+import textwrap
 import time
 from collections import deque
 from typing import TYPE_CHECKING
@@ -20,6 +21,7 @@ _INTERVAL = 0.09  # s; about 10 Hz
 _TRAIL_STEP = 0.02  # m
 _TRAIL_LENGTH = 1000
 _JUMP = 1.0  # m; odometry that moves this far in one tick was reset
+_TEXT_HEIGHT, _TEXT_COLUMNS = 0.12, 40  # m, letters
 _NOTHING = np.empty((0, 2))
 
 
@@ -52,6 +54,7 @@ class View:
             )
             for height, (name, style) in enumerate(STYLES.items(), start=1)
         ]
+        drawn.append(_caption(report, outline))
         self._publisher.publish(markers.serialize(drawn, report.frame, lifetime=1))
 
     def _extend_trail(self, position: tuple[float, float], intervening: bool) -> None:
@@ -62,3 +65,14 @@ class View:
             self._trail.append([*position, intervening])
         elif intervening:
             self._trail[-1][2] = True
+
+
+def _caption(report: "Report", outline: np.ndarray) -> markers.Marker:
+    """The state and its reason, beside the robot."""
+    assert report.pose is not None
+    lines = [report.state, *textwrap.wrap(report.reason, _TEXT_COLUMNS)]
+    aside = float(np.hypot(*outline.T).max()) + _TEXT_HEIGHT * len(lines)
+    color = STYLES["interventions" if report.intervening else "trail"].color
+    place = report.pose[0], report.pose[1] + aside, 0.5
+    size = 0.0, 0.0, _TEXT_HEIGHT
+    return markers.Marker("state", markers.TEXT, color, size, position=place, text="\n".join(lines))

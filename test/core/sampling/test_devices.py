@@ -9,7 +9,7 @@ import torch
 from robots import ROBOTS, wall
 from searches import task
 
-from safety_filter_ros import InputError, SafetyFilter, System, cli
+from safety_filter_ros import InputError, SafetyFilter, System, Unicycle, cli
 from safety_filter_ros.core import filter as filter_module
 from safety_filter_ros.core.sampling import devices
 from safety_filter_ros.core.sampling.backends import CompiledBackend
@@ -21,6 +21,7 @@ ROBOT = ROBOTS["unicycle"]
 @pytest.fixture(autouse=True)
 def said(caplog, monkeypatch):
     monkeypatch.setattr(devices.log, "propagate", True)  # ROS's launch turns it off
+    monkeypatch.setattr(devices, "_verdicts", {})
     caplog.set_level(logging.INFO)
     return caplog
 
@@ -38,7 +39,7 @@ def set_times(monkeypatch, module, *seconds):
 
 
 class StandIn(CompiledBackend):
-    device = torch.device("cuda", 0)
+    device = "cuda:0"
 
 
 @pytest.mark.skipif(devices.has_driver(), reason="there is a CUDA device")
@@ -55,7 +56,7 @@ def test_without_a_gpu_auto_says_cpu_and_cuda_is_an_error(said, capsys):
     ("name", "on_gpu", "chosen"), [("auto", 1, "cuda"), ("auto", 3, "cpu"), ("cuda", 3, "cuda")]
 )
 def test_auto_takes_the_gpu_only_if_it_is_faster(installed, monkeypatch, name, on_gpu, chosen):
-    monkeypatch.setattr(devices, "gpu_backend", lambda robot, work: StandIn(work))
+    monkeypatch.setattr(devices, "gpu_backend", StandIn)
     set_times(monkeypatch, devices, on_gpu, 2)
     assert SafetyFilter(ROBOT, device=name).device.type == chosen
 
@@ -71,6 +72,21 @@ def test_a_gpu_that_fails_is_a_log_line_for_auto_and_an_error_for_cuda(
     assert said.messages[0] == "Not on the GPU: too old"
     with pytest.raises(InputError, match="failed its check: too old"):
         SafetyFilter(ROBOT, device="cuda")
+
+
+def test_the_device_is_decided_once_whatever_the_outline(installed, monkeypatch):
+    set_times(monkeypatch, devices, 1, 2)  # a second timing would run out of these
+    monkeypatch.setattr(devices, "gpu_backend", StandIn)
+    for radius in 0.2, 0.3:
+        assert SafetyFilter(Unicycle(radius=radius)).device.type == "cuda"
+
+
+def test_cuda_that_fails_to_load_is_not_tried_again(installed, monkeypatch):
+    tries = []
+    monkeypatch.setattr(devices, "gpu_backend", lambda work: tries.append(work) or 1 / 0)
+    for samples in 100, 200:
+        assert SafetyFilter(ROBOT, samples=samples).device.type == "cpu"
+    assert len(tries) == 1
 
 
 def test_cuda_without_the_extra_runs_on_the_cpu_and_says_what_to_install(

@@ -14,11 +14,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from robots import ROBOTS, control_for, drive, state_at, wall
-from searches import CRUISING, problem, task
+from searches import CRUISING, course_search, problem, task
 
 from safety_filter_ros import CEM, SVMPC, SafetyFilter
 from safety_filter_ros.core.sampling import devices
-from safety_filter_ros.core.sampling.backends import CompiledBackend, TorchBackend
+from safety_filter_ros.core.sampling.backends import CompiledBackend
+from safety_filter_ros.core.sampling.torch_backend import TorchBackend
 from safety_filter_ros.core.sampling.kernels import draws, rollout
 from safety_filter_ros.support import lanes
 
@@ -56,16 +57,16 @@ def absent_gpu(monkeypatch):
         assert library.get_cubin(gpu.compute_capability)
         return SimpleNamespace(kernel=None, module=None)
 
-    def launch(kernel, arguments, *sizes, launch=dispatcher._Kernel.launch):
+    def ready_made(compiled, configured, arguments, ready_made=device._ready_made):
+        (kernel,) = compiled.overloads.values()
         assert tuple(map(dispatcher.typeof, arguments)) == kernel.argument_types
-        launch(kernel, arguments, *sizes)
+        return ready_made(compiled, configured, arguments)
 
     def read_back(_, array):
         calls["read-backs"] += 1
         return np.zeros(array.shape, array.dtype)
 
     monkeypatch.setattr(device, "_compiled", {})
-    monkeypatch.setattr(device, "_configured", set())
     monkeypatch.setattr(cuda, "is_available", lambda: True)
     monkeypatch.setattr(_runtime, "ensure_context", nullcontext)
     monkeypatch.setattr(cuda, "to_device", to_device)
@@ -73,14 +74,15 @@ def absent_gpu(monkeypatch):
     monkeypatch.setattr(codegen.CUDACodeLibrary, "_ensure_cc", lambda _, cc: cc or CAPABILITIES[1])
     monkeypatch.setattr(codegen.CUDACodeLibrary, "get_cufunc", link)
     monkeypatch.setattr(dispatcher._Kernel, "initialize_once", lambda *_: None)
-    monkeypatch.setattr(dispatcher._Kernel, "launch", launch)
+    monkeypatch.setattr(device, "_ready_made", ready_made)
+    monkeypatch.setattr(device, "_launch", None)  # no launch may convert its arguments again
     monkeypatch.setattr(dispatcher, "launch", lambda *_: calls.update(["launches"]))
     monkeypatch.setattr(Device, "upload", lambda *_: calls.update(["uploads"]))
     monkeypatch.setattr(Device, "read_back", read_back)
     return calls
 
 
-def assert_lean_machine_code(folder):
+def assert_lean_machine_code(folder, spills=False):
     ptxas = metadata.distribution("nvidia-cuda-nvcc-cu12").locate_file("nvidia/cuda_nvcc/bin/ptxas")
     for compiled in device._compiled.values():
         (kernel,) = compiled.overloads.values()
@@ -90,7 +92,7 @@ def assert_lean_machine_code(folder):
             (folder / "kernel.ptx").write_text(ptx)
             command = [ptxas, "--verbose", f"--gpu-name={target}", "kernel.ptx"]
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-            assert set(re.findall(r"(\d+) bytes (?:stack frame|spill)", done.stderr)) == {"0"}
+            assert spills or set(re.findall(r"(\d+) bytes (?:stack frame|spill)", done.stderr)) == {"0"}
 
 
 @natively
@@ -99,8 +101,8 @@ def assert_lean_machine_code(folder):
     [
         ("unicycle", SVMPC(knots=None), 4, 14),
         ("polygon", CEM(), 2, 11),
-        ("omni", CEM(iterations=0), 1, 1),  # only the rollouts depend on the model
-        ("car", CEM(iterations=0), 1, 1),
+        ("omni", CEM(iterations=0), 2, 2),  # only the rollouts depend on the model
+        ("car", CEM(iterations=0), 2, 2),
     ],
 )
 def test_a_search_compiles_without_spills_or_float64_and_makes_few_calls(
@@ -108,13 +110,22 @@ def test_a_search_compiles_without_spills_or_float64_and_makes_few_calls(
 ):
     robot = ROBOTS[name]
     work = SafetyFilter(robot, 20, sampler=sampler, device="cpu").problem.backend.task
-    on_gpu = search.GpuSearch(work, robot.footprint.probes, Device())
+    on_gpu = devices.gpu_backend(work)
+    on_gpu.draw(*problem(robot, 9))
     for count in 4, 300:
         absent_gpu.clear()
-        on_gpu(*problem(robot, count), draws.Stream(0, 0))
+        on_gpu.draw(*problem(robot, count))
         assert absent_gpu == {"uploads": 1, "launches": launches, "read-backs": 1}
     assert len(device._compiled) == kernels
     assert_lean_machine_code(tmp_path)
+
+
+@natively
+def test_the_search_for_a_course_compiles_too(absent_gpu, tmp_path):
+    robot = ROBOTS["polygon"]
+    devices.gpu_backend(task(robot)).search(*course_search(robot), 200)
+    assert absent_gpu["launches"] == 8
+    assert_lean_machine_code(tmp_path, spills=True)
 
 
 @natively
@@ -123,12 +134,12 @@ def test_a_gpu_that_is_lost_is_a_runtime_error_or_else_falls_back(absent_gpu, mo
         raise cuda.cudadrv.driver.CudaAPIError(719, "launch failed")
 
     robot = ROBOTS["unicycle"]
-    backend, scene = devices.gpu_backend(robot, task(robot)), problem(robot, 9)
+    backend, scene = devices.gpu_backend(task(robot)), problem(robot, 9)
     monkeypatch.setattr(Device, "upload", lost)
     with pytest.raises(RuntimeError, match="launch failed"):
         backend.draw(*scene)
     backend.falls_back = True
-    assert backend.draw(*scene).costs.std() > 1 and backend.device.type == "cpu"
+    assert backend.draw(*scene).costs.std() > 1 and backend.device == "cpu"
 
 
 @natively
@@ -189,7 +200,7 @@ class TestOnTheSimulator:
     def test_costs_agree_with_torch(self, name, count, decay):
         robot = ROBOTS[name]
         work, scene = task(robot, decay, CEM(iterations=0), samples=21), problem(robot, count)
-        found = devices.gpu_backend(robot, work).draw(*scene)
+        found = devices.gpu_backend(work).draw(*scene)
         errors = np.abs(found.costs - TorchBackend(work).costs(*scene, found.samples))
         assert found.costs.std() > 1 and np.quantile(errors, 0.9) < 0.05
 
@@ -197,13 +208,23 @@ class TestOnTheSimulator:
     def test_search_after_search_agrees_with_the_cpu(self, sampler):
         robot = ROBOTS["unicycle"]
         work = task(robot, sampler=sampler, samples=13)
-        gpu, cpu = devices.gpu_backend(robot, work), CompiledBackend(work)
+        gpu, cpu = devices.gpu_backend(work), CompiledBackend(work)
         for count in 9, 4:
             found, expected = (side.draw(*problem(robot, count)) for side in (gpu, cpu))
             for own, other in zip(found.mixture, expected.mixture, strict=True):
                 np.testing.assert_allclose(own, other, atol=2e-3)
             np.testing.assert_allclose(found.samples, expected.samples, atol=2e-3)
             np.testing.assert_allclose(found.costs, expected.costs, atol=0.5)
+
+    @pytest.mark.parametrize("name", ["polygon", "car"])
+    def test_a_warm_search_for_a_course_agrees_with_the_cpu(self, name):
+        work = task(ROBOTS[name], samples=9)
+        scene, _, stream, warm = course_search(ROBOTS[name])
+        arguments = scene, SVMPC(3, 2, perturbations=2, cooling=0.6), stream, warm, 9
+        found, expected = (side(work).search(*arguments) for side in (devices.gpu_backend, CompiledBackend))
+        np.testing.assert_allclose(found.samples, expected.samples, atol=5e-3)
+        np.testing.assert_allclose(found.costs, expected.costs, rtol=0.02, atol=0.5)
+        assert found.costs.std() > 1
 
     def test_a_filter_on_cuda_passes_its_check_and_stops_at_a_wall(self, monkeypatch):
         monkeypatch.setattr(devices, "has_driver", lambda: True)

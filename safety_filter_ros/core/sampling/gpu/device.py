@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -11,14 +12,14 @@ from numba import cuda
 from safety_filter_ros.support import jit
 
 Kernel = Callable[..., None]
+Launch = Callable[[], None]
 Block = int | tuple[int, int]
 OPTIONS: dict[str, Any] = {
     "fastmath": True,
     "lto": False,
 }  # so the PTX that tests read is what runs
 # Shared, so that a filter which is rebuilt while the robot drives does not compile again.
-_compiled: dict[tuple[Kernel, type], Any] = {}
-_configured: set[tuple[Any, int, Block]] = set()
+_compiled: dict[Kernel, Any] = {}
 
 
 class Device:
@@ -28,6 +29,7 @@ class Device:
         if not cuda.is_available():
             raise RuntimeError(f"Numba finds no GPU ({cuda.cuda_error()})")
         jit.add_target(import_module("numba.cuda.extending"))
+        self._held: list[tuple[Any, ...]] = []
 
     def array(self, values: np.ndarray) -> Any:
         return cuda.to_device(values)
@@ -39,14 +41,31 @@ class Device:
         """It waits for all that was launched."""
         return array.copy_to_host()
 
-    def launch(self, kernel: Kernel, blocks: int, block: Block, *arguments: Any) -> None:
-        """The first argument's class must decide the types of all; they are checked only once."""
-        if (key := (kernel, type(arguments[0]))) not in _compiled:
-            _compiled[key] = cuda.jit(**OPTIONS)(kernel).specialize(*arguments)
-        if (key, blocks, block) not in _configured:
-            _configured.add((key, blocks, block))
-            # Numba warns the first time that it sees a small grid, and a search is small by nature.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*Grid size")
-                _compiled[key][blocks, block]
-        _compiled[key][blocks, block](*arguments)
+    def prepare(self, kernel: Kernel, blocks: int, block: Block, *arguments: Any) -> Launch:
+        """A launch to repeat. One `kernel` must always be given arguments of the same types."""
+        if kernel not in _compiled:
+            _compiled[kernel] = cuda.jit(**OPTIONS)(kernel).specialize(*arguments)
+        # Numba warns of a small grid, and a search is small by nature.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*Grid size")
+            configured = _compiled[kernel][blocks, block]
+        self._held.append(arguments)  # a ready-made launch holds only their addresses
+        try:
+            return _ready_made(_compiled[kernel], configured, arguments)
+        except (AttributeError, ImportError):  # the simulator, or a Numba with other internals
+            return partial(_launch, _compiled[kernel], blocks, block, arguments)
+
+
+def _launch(compiled: Any, blocks: int, block: Block, arguments: tuple[Any, ...]) -> None:
+    compiled[blocks, block](*arguments)
+
+
+def _ready_made(compiled: Any, configured: Any, arguments: tuple[Any, ...]) -> Launch:
+    """Converts the arguments once. Numba would do it at each launch, which takes much longer."""
+    (kernel,), converted = compiled.overloads.values(), list[Any]()
+    dispatcher = import_module("numba.cuda.dispatcher")
+    for kind, value in zip(kernel.argument_types, arguments, strict=True):
+        kernel._prepare_args(kind, value, configured.stream, [], converted)
+    sizes = dispatcher.LaunchConfig(grid=configured.griddim, block=configured.blockdim)
+    function = kernel._codelibrary.get_cufunc().kernel
+    return partial(dispatcher.launch, configured.stream, sizes, function, *converted)

@@ -4,55 +4,63 @@ They are plain functions, so that they can be compiled for a GPU that is not the
 weights are tables of one row.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from numba import cuda
 
 from safety_filter_ros.core.sampling.kernels import updates
 from safety_filter_ros.core.sampling.kernels.draws import Stream, draw
-from safety_filter_ros.core.sampling.kernels.rollout import Start, Tables, rollout_cost
 from safety_filter_ros.core.sampling.kernels.updates import CrossEntropy, Stein, Team
-from safety_filter_ros.core.verify.plans import BackupSpec
-from safety_filter_ros.models.robot import Law
 from safety_filter_ros.support.jit import inlined
 from safety_filter_ros.support.lanes import single, store
 
 Array = Any  # on the device
+COUNTERS = KEY, BATCH, WARM = 0, 1, 2  # a search's `Stream`, and how many particles it is given
 
 
-def sample(
-    law: Law,
-    spec: BackupSpec,
-    start: Start,
-    tables: Tables,
-    listed: int,
-    moving: int,
-    decay: float,
-    stream: Stream,
-    means: Array,
-    weights: Array,
-    sigmas: Array,
-    each: int,
-    samples: Array,
-    costs: Array,
+@cache
+def sampling(join: Callable[..., Any]) -> Callable[..., None]:
+    """The kernel for the scenes that `join` rebuilds."""
+
+    def sample(
+        numbers: Array,
+        arrays: tuple[Array, ...],
+        counters: Array,
+        turn: int,
+        means: Array,
+        weights: Array,
+        sigmas: Array,
+        each: int,
+        samples: Array,
+        costs: Array,
+    ) -> None:
+        """A thread draws one sample, rolls it out and scores it."""
+        thread = cuda.grid(1)
+        if thread < costs.shape[1]:
+            column, stream = single(thread), Stream(counters[KEY], counters[BATCH] + turn)
+            draw(stream, means, weights[0], sigmas, each, samples, column)
+            store(costs, 0, column, join(numbers, arrays).cost(samples, column))
+
+    return sample
+
+
+def scatter(
+    counters: Array, warm: Array, origin: Array, sigmas: Array, trials: Array, particles: Array
 ) -> None:
-    """A thread draws one sample, rolls it out and scores it. Only the first rows hold discs."""
-    thread = cuda.grid(1)
-    if thread < costs.shape[1]:
-        probes, terms, movers, field, half_side, unit = tables
-        used = Tables(probes, terms[:listed], movers[:moving], field, half_side, unit)
-        column = single(thread)
-        draw(stream, means, weights[0], sigmas, each, samples, column)
-        store(costs, 0, column, rollout_cost(law, spec, start, used, decay, samples, column))
-
-
-def scatter(stream: Stream, origin: Array, sigmas: Array, trials: Array, particles: Array) -> None:
-    """Line 1 of Algorithm 2: a thread draws one particle from the prior."""
+    """Line 1 of Algorithm 2: a thread takes one particle from the warm start, or from the prior."""
     thread = cuda.grid(1)
     if thread < len(particles):
+        stream, given = Stream(counters[KEY], counters[BATCH]), thread < counters[WARM]
         draw(stream, origin, sigmas, sigmas, len(particles), trials, single(thread))
         for axis in range(len(trials)):
-            particles[thread, axis] = trials[axis, thread]
+            particles[thread, axis] = warm[thread, axis] if given else trials[axis, thread]
+
+
+def copy_row(source: Array, target: Array) -> None:
+    for axis in range(source.shape[1]):
+        target[0, axis] = source[0, axis]
 
 
 def stein_update(
