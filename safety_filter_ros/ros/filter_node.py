@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import time
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from lifecycle_msgs.msg import Transition
@@ -28,7 +29,7 @@ from safety_filter_ros.ros.nav2.bond import Bond
 from safety_filter_ros.ros.pacing import ClockWatch, Pacer
 from safety_filter_ros.ros.startup import process
 from safety_filter_ros.ros.startup.parameters import declare, typed
-from safety_filter_ros.ros.startup.warming import Warming
+from safety_filter_ros.ros.startup.warming import COMPILING_LATE, Warming
 from safety_filter_ros.runtime.settings import declaration, known_names
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ class FilterNode(LifecycleNode):
         self._status, self._view = Status(self), View(self)
         self._wiring: Wiring | None = None
         self._warming: Warming | None = None
-        self._paused = False
+        self._paused, self._while_wired = False, ExitStack()
         self._standby, self._resting = standby.Standby(), False
         self._held, self._wanted = HeldWatch(), STOP
         self._clock_watch = ClockWatch(process.seconds(self), time.monotonic())
@@ -102,7 +103,7 @@ class FilterNode(LifecycleNode):
     def on_cleanup(self, state: State) -> TransitionCallbackReturn:
         self._deactivate()
         if self._wiring is not None:
-            for part in self._wiring, self._zone_view, self._state_topic:
+            for part in self._wiring, self._zone_view, self._state_topic, self._while_wired:
                 part.close()
             self._wiring = self._warming = None
         return TransitionCallbackReturn.SUCCESS
@@ -143,12 +144,22 @@ class FilterNode(LifecycleNode):
 
     def _finish_warming(self) -> None:
         if self._wiring is not None and self._warming is not None and self._warming.done:
+            from safety_filter_ros.support.jit import on_compiling
+
             self._supervisor.warm_up()
+            self._while_wired.enter_context(on_compiling(self._before_compiling))
             gc.freeze()  # a full collection would walk all of Numba's objects in mid-tick
             self._wiring.listen()
             self._warming = None
             self._state_topic.ready()
             self._begin()
+
+    def _before_compiling(self) -> None:
+        """No tick comes for seconds, and the base must not hold its last command meanwhile."""
+        if self._active and self._wiring is not None:
+            self._wiring.send(STOP)
+            self._supervisor.sent(STOP, process.seconds(self))
+        self.get_logger().warning(COMPILING_LATE, throttle_duration_sec=60.0)
 
     def _begin(self) -> None:
         if self._running:

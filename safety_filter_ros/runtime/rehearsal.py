@@ -1,7 +1,8 @@
 """Made-up input that reaches every compiled function, before the robot depends on them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,12 +17,12 @@ from safety_filter_ros.runtime import creep
 from safety_filter_ros.runtime.estimation.monitor import IN_A_ROW
 from safety_filter_ros.runtime.sensing.causes import newest_near
 from safety_filter_ros.runtime.sensing.course import first_met
+from safety_filter_ros.runtime.settings import Settings
 
-# Steering and the cloud code can be needed later: by a live change, or by a tilted scan.
+KINDS = ("scan", "cloud", "range")
+# A live change may ask for steering or creeping later.
 PARAMETERS = {
-    "scan_topics": ["scan"],
-    "cloud_topics": ["cloud"],
-    "range_topics": ["range"],
+    "polygon_topics": [],
     "map_topic": "",
     "device": "cpu",
     "intervention": "steer",
@@ -29,6 +30,21 @@ PARAMETERS = {
     "base_frame": "",
     "creep_speed": 0.1,
 }
+
+
+def sensors(settings: Settings) -> list[str]:
+    """The kinds of sensor whose code this robot needs. A tilted range sensor is read as a cloud."""
+    clouds = settings.cloud_topics or settings.range_topics
+    needed = {"scan": settings.scans, "cloud": clouds, "range": settings.range_topics}
+    return [kind for kind, topics in needed.items() if topics]
+
+
+def settings_like(settings: Settings, more: Iterable[str] = ()) -> Settings:
+    """The same robot, with a topic named after each kind of its `sensors` and of `more`."""
+    kinds = {*sensors(settings), *more}
+    topics = {f"{kind}_topics": [kind] if kind in kinds else [] for kind in KINDS}
+    circle = {"obstacles.circles": [100.0, 0.0, 0.1]}  # with no source at all, `scan` is expected
+    return replace(settings, named={}).updated(PARAMETERS | topics | circle)
 
 
 def exercise(robot: Robot, safety: SafetyFilter) -> None:

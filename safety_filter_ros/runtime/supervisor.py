@@ -3,7 +3,6 @@
 import math
 import time
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -68,16 +67,15 @@ class Supervisor:
         """The slow part of `warm_up`. It touches no state, so another thread may run it."""
         was_silent, log.disabled = log.disabled, True  # its device is not the real filter's
         try:
-            plain = replace(self.settings, named={})  # those name topics that the double lacks
-            double = Supervisor(plain.updated(rehearsal.PARAMETERS), real_time=False)
+            double = Supervisor(rehearsal.settings_like(self.settings), real_time=False)
         finally:
             log.disabled = was_silent
         rehearsal.exercise(double._pilot.robot, double.filter)
         double.footprint.distances(np.zeros((1, 2)))  # a round robot may be sent a polygon
         for odometry, sensed in rehearsal.readings(self.footprint.outer_radius + 1.0):
             double.odometry(odometry, now := odometry.stamp)
-            for topic, reading in sensed.items():
-                double.sense(topic, reading, now)
+            for topic in double.settings.topics:
+                double.sense(topic, sensed[topic], now)
             for speed in -0.1, 0.1:  # creeping, and easing
                 double.command((speed, 0.0, 0.1), now)
                 double.tick(now)

@@ -46,10 +46,18 @@ def cache_folders() -> list[Path]:
     folders = []
     for folder in map(Path, filter(None, choices)):
         folders.append(folder)
-        nearest = next((path for path in (folder, *folder.parents) if os.path.exists(path)), folder)
-        if os.path.isdir(nearest) and os.access(nearest, os.W_OK):
+        if _is_writable(folder):
             break
     return folders
+
+
+def can_keep_code() -> bool:
+    return _is_writable(cache_folders()[-1])
+
+
+def _is_writable(folder: Path) -> bool:
+    nearest = next((path for path in (folder, *folder.parents) if os.path.exists(path)), folder)
+    return os.path.isdir(nearest) and os.access(nearest, os.W_OK)
 
 
 class CodeCache:

@@ -10,6 +10,10 @@ if TYPE_CHECKING:
     from safety_filter_ros.runtime.supervisor import Supervisor
 
 COMPILING = "compiling for a minute or more; `safety-filter warm-up` does that ahead of time"
+COMPILING_LATE = (
+    "stopped to compile for a tilted scan or a changed parameter; "
+    "`safety-filter warm-up --all-sensors` with those parameters does that ahead of time"
+)
 
 
 class Warming:
@@ -30,11 +34,10 @@ class Warming:
         return f"not ready after {seconds:.0f} s, so no command passes: {self.error or self.reason}"
 
     def _run(self, supervisor: "Supervisor") -> None:
-        from safety_filter_ros.support import jit
+        from safety_filter_ros.runtime import compiling
 
         try:
-            with jit.on_compiling(self._announce):
-                supervisor.rehearse()
+            compiling.rehearse(supervisor, self._announce)
         except Exception as error:
             self.error = f"the warm-up failed: {error!r}"
 

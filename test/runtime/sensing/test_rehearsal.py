@@ -27,9 +27,13 @@ def signatures():
 @pytest.mark.parametrize("model", ["diff_drive", "car"])
 def test_the_rehearsal_reaches_all_that_real_readings_do(model):
     pytest.importorskip("numba")
+    in_a_new_process("drive", model)
+
+
+def in_a_new_process(function, *arguments):
     path = [str(Path(__file__).parents[2]), *sys.path]
     script = f"import runpy, sys; sys.path[:] = {path}; runpy.run_path({__file__!r})"
-    script += f"['drive']({model!r})"
+    script += f"[{function!r}](*{arguments!r})"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
@@ -45,3 +49,18 @@ def drive(model):
     before = signatures()
     assert any(report.cause for report in loop.run((1.0, 0.0, 0.1), 5.0))
     assert signatures() == before, signatures().items() - before.items()
+
+
+def test_a_robot_with_only_a_lidar_needs_no_cloud_code_and_no_more_than_was_rehearsed():
+    pytest.importorskip("numba")
+    in_a_new_process("drive_by_lidar")
+
+
+def drive_by_lidar():
+    loop = real(room(2.5), {}, Robot(), dust=1.0, sweep_time=0.1)
+    loop.supervisor.warm_up()
+    before = signatures()
+    assert any(report.cause for report in loop.run((1.0, 0.0, 0.1), 5.0))
+    assert signatures() == before, signatures().items() - before.items()
+    of_clouds = [count for (module, _), count in before.items() if module.endswith(".clouds")]
+    assert of_clouds and not any(of_clouds)
