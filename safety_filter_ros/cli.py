@@ -20,6 +20,8 @@ COMMANDS = {
     "from-nav2": ("runtime.nav2.command", "write Nav2's parameter file as one of the filter's"),
     "warm-up": ("runtime.warm_up", "compile ahead of the node's first start"),
     "bench barn": ("bench.barn.command", "compare with other safety layers in clutter"),
+    "bench bound": ("bench.physics.bound", "check each override's epsilon with fresh draws"),
+    "bench courses": ("bench.sampling.courses", "compare samplers on the node's own searches"),
     "bench crowd": ("bench.crowd", "cross a recorded crowd"),
     "bench gpu": ("bench.speed.gpu", "check a GPU against the CPU, and time both"),
     "bench lap": ("bench.lap", "lap a race track under a noisy driver"),

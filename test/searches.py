@@ -8,13 +8,13 @@ from safety_filter_ros.core.courses.sampler import CHOOSING
 from safety_filter_ros.core.courses.staging import Stage
 from safety_filter_ros.core.interventions.kinds import STEERING
 from safety_filter_ros.core.real_base import RealBase
-from safety_filter_ros.core.sampling.kernels.draws import Stream
-from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.core.sampling.backends import Task
 from safety_filter_ros.core.sampling.field import CostMapper
+from safety_filter_ros.core.sampling.kernels.draws import Stream
 from safety_filter_ros.core.sampling.kernels.rollout import start_after
 from safety_filter_ros.core.verify.margins import surroundings
 from safety_filter_ros.core.verify.plans import BackupSpec
+from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.models.robot import REST
 
 CRUISING = (1.0, 0.0, 0.0)
@@ -41,10 +41,19 @@ def problem(robot, count):
 
 
 def course_search(robot):
-    """The scene, sampler, stream and warm start of a replacement before posts, on a lagging base."""
+    """The scene, sampler, stream and warm start of a lagging base's choice before posts."""
     posts = Circles(np.random.default_rng(0).uniform((1.2, -1.0), (2.5, 1.0), (30, 2)), 0.03)
-    real = RealBase(Bases(robot.family._replace(lag=0.1), motion=CRUISING, late=robot.dt), CRUISING, 0.6)
+    real = RealBase(
+        Bases(robot.family._replace(lag=0.1), motion=CRUISING, late=robot.dt), CRUISING, 0.6
+    )
     state = robot.join_state(REST, CRUISING)
-    stage = Stage(SafetyFilter(robot, device="cpu").problem(state, posts, real), CRUISING, 1.0, True, False, False)
+    stage = Stage(
+        SafetyFilter(robot, device="cpu").problem(state, posts, real),
+        CRUISING,
+        1.0,
+        True,
+        False,
+        False,
+    )
     scene = stage.replacements(STEERING, CRUISING, np.array([[2.0, 1.0, 0.5, 0.0, -0.5, 0.7, 3.5]]))
     return scene, CHOOSING[SVMPC], Stream(0, 0), np.full((2, DIMENSION), 0.3, np.float32)

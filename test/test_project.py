@@ -105,6 +105,19 @@ def test_the_command_line_and_the_simulated_scene_load_no_torch():
     assert "torch" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
 
 
+def test_the_robots_tick_loads_no_torch():
+    code = f"""import sys
+sys.path.insert(0, {str(ROOT / "test")!r})
+from supervised import AHEAD, Loop, Robot, wall_at
+from safety_filter_ros.runtime.configuration.files import load_preset
+loop = Loop(wall_at(1.0), robot=Robot.from_parameters(load_preset("jackal")))
+loop.supervisor.warm_up()
+assert any(report.safe_samples or report.intervening for report in loop.run(AHEAD, 1.5))
+print(*sys.modules)"""
+    pytest.importorskip("numba")
+    assert "torch" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+
+
 def test_the_parameter_page_is_current():
     tool = runpy.run_path(str(ROOT / "tools" / "parameter_page.py"))
     assert tool["PAGE"].read_text() == tool["page"](), "run make docs"

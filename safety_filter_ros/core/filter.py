@@ -134,7 +134,7 @@ class SafetyFilter:
         return self.sampled(self.decide(self.problem(state, obstacles), nominal))
 
     def decide(self, problem: Problem, nominal: Any) -> Decision:
-        """The first half of `step`. On a real base it samples only if the answer depends on that."""
+        """The first half of `step`. On a real base it samples only if the answer needs that."""
         command, limited = problem.bound(nominal)
         try:
             choice = self._algorithm_1(problem, command)
@@ -149,7 +149,7 @@ class SafetyFilter:
         return self._decision(problem, choice)
 
     def halt(self, problem: RobotProblem, plan: np.ndarray | None, status: str) -> Decision:
-        """Comes to rest whatever is commanded: by `plan`, which must be verified, if there is one."""
+        """Brings the robot to rest. If `plan` is given, it must be verified, and is used."""
         self._search = None
         if plan is None:
             return self._decision(
@@ -158,7 +158,7 @@ class SafetyFilter:
         return self._decision(problem, Choice(plan, status))
 
     def sampled(self, decision: Decision) -> Decision:
-        """The second half of `step`: the latest decision, with its samples and what they certify."""
+        """The second half of `step`: adds the samples and their bound to the latest decision."""
         if (search := self._search) is None or (draws := search.draws) is None:
             return decision
         problem, plan = self._latest

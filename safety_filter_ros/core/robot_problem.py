@@ -84,9 +84,8 @@ class RobotProblem:
         real: RealBase,
         creeping: bool = False,
     ) -> None:
-        self.creeping = (
-            creeping  # then it may enter unseen space, and so makes no swerve of its own
-        )
+        # A creeping robot may enter unseen space, and so makes no swerve of its own.
+        self.creeping = creeping
         self.planner, self.pose, self.obstacles, self.real = planner, pose, obstacles, real
         self.robot, self.law, self.spec = planner.robot, planner.robot.law, planner.spec
         # Plans are ramps of commands, so they go on from the commands, which a base trails.

@@ -1,7 +1,7 @@
 """The speed limit for unseen and doubtful space.
 
-At speed, such space is an obstacle like any other. Once that has slowed the robot down, it may go on
-at the creep speed.
+At speed, such space is an obstacle like any other. Once that has slowed the robot down, it may go
+on at the creep speed.
 """
 
 import math

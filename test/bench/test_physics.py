@@ -105,6 +105,7 @@ def test_step_tests_read_the_delay_and_the_torque():
 def test_time_is_compared_with_the_faster_baseline_where_both_arrive():
     times = {"stepped": (12, 30, 11), "approach": (10, None, None), "cbf": (12, 30, 10)}
     common = {"ticks": 1, "contact": None, "min_clearance": 0.1, "distance": 1.0, "states": {}}
+    common["intervened"] = 0
     done = [
         {"method": method, "run": run, "time": time, "outcome": time and "arrived", **common}
         for method in times
@@ -128,3 +129,15 @@ def test_a_traced_run_follows_the_path_to_the_goal(data):
     row = runs.drive(run, lambda sim, guard, nominal, sent, state: poses.append(sim.pose))
     assert row["outcome"] == "arrived" and len(poses) == row["ticks"]
     assert math.dist(poses[-1][:2], (-2.25, 13.0)) < 1.1
+
+
+def test_the_bound_holds_on_fresh_draws(data, capsys):
+    assert cli.main(["bench", "bound", str(data), "--runs", "1", "--draws", "200", "--json"]) == 0
+    ram = json.loads(capsys.readouterr().out)["rows"][1]
+    assert ram["overrides"] > 10 and ram["tight_share"] > 0.8 and ram["over_epsilon"] == 0
+
+
+def test_the_samplers_are_compared_on_the_same_searches(data, capsys):
+    assert cli.main(["bench", "courses", str(data), "--runs", "1", "--json"]) == 0
+    rows = json.loads(capsys.readouterr().out)["rows"]
+    assert len(rows) == 6 and len({row["choices"] for row in rows}) == 1 and rows[0]["choices"] > 10

@@ -132,7 +132,7 @@ def test_case_20_a_wall_of_one_cell_at_top_speed():
 
 @pytest.mark.parametrize("trouble", ["throws", "overruns"])
 def test_case_23_a_failing_sampler_never_lets_the_command_through(monkeypatch, trouble):
-    loop, draw = Loop(wall_at(3.0)), CompiledBackend.draw
+    loop, draw = Loop(wall_at(3.0)), CompiledBackend.search
 
     def failing(*arguments):
         if trouble == "throws":
@@ -142,7 +142,7 @@ def test_case_23_a_failing_sampler_never_lets_the_command_through(monkeypatch, t
 
     loop.run(AHEAD, 2.0)
     with monkeypatch.context() as patch:
-        patch.setattr(CompiledBackend, "draw", failing)
+        patch.setattr(CompiledBackend, "search", failing)
         patch.setattr(loop.supervisor, "_real_time", trouble == "overruns")
         reports = loop.run(AHEAD, 1.5)
     # The first answer needed no sampling, and was sent before the sampler failed.

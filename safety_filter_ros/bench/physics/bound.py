@@ -1,4 +1,4 @@
-"""`safety-filter bench bound`: checks each override's epsilon with fresh draws, in the node's tick."""
+"""`safety-filter bench bound`: checks the epsilon of the node's overrides with fresh draws."""
 
 import argparse
 from functools import partial
@@ -51,7 +51,9 @@ def _overrides(draws: int, job: Run) -> list[tuple[float, float]]:
     def check(_: Any, guard: Any, *__: Any) -> None:
         if guard.report.intervening:
             epsilon = guard.supervisor.sample(guard.report).epsilon
-            found.append((epsilon, guard.supervisor.filter.safe_rate(draws) if epsilon < 1 else 0.0))
+            found.append(
+                (epsilon, guard.supervisor.filter.safe_rate(draws) if epsilon < 1 else 0.0)
+            )
 
     drive(job, check)
     return found

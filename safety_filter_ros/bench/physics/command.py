@@ -90,6 +90,7 @@ def summarise(scene: str, method: str, everyones: list[Row]) -> Row:
         row |= {
             "arrived": len(times),
             "time": fmean(times.values()) if times else None,
+            "intervened": sum(one["intervened"] for one in runs) / ticks,
             # Against each baseline where both arrive; the faster one gives the larger ratio.
             "time_ratio": max(ratios, default=None),
         }

@@ -32,7 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> dict[str, Any]:
     data = harness.data_folder("", args.folder, "a data folder")
     numbers = range(args.first_run, args.first_run + args.runs)
-    jobs = [Run(data, scene, "stepped", BASES[n % 2], n) for scene in ("path", "ram") for n in numbers]
+    jobs = [
+        Run(data, scene, "stepped", BASES[n % 2], n) for scene in ("path", "ram") for n in numbers
+    ]
     runs = harness.parallel_map(_compared, jobs, "runs", args.workers)
     finding, choosing = ([tick for one in runs for tick in one[part]] for part in (0, 1))
     found = np.array([tick for tick in finding if min(tick) < 0]).reshape(-1, 6) < 0
@@ -56,7 +58,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _compared(job: Run) -> tuple[list[list[float]], list[list[float]]]:
-    """Each method's least cost, in the ticks that needed a search and in those that needed a choice."""
+    """Each method's least cost, in the ticks that needed a search, and a choice."""
     finding: list[list[float]] = []
     choosing: list[list[float]] = []
 
@@ -77,7 +79,11 @@ def _compared(job: Run) -> tuple[list[list[float]], list[list[float]]]:
 
 
 def _least_costs(
-    sampler: CourseSampler, warm: np.ndarray, scene: Scene, settings: dict[type, Sampler], draws: int
+    sampler: CourseSampler,
+    warm: np.ndarray,
+    scene: Scene,
+    settings: dict[type, Sampler],
+    draws: int,
 ) -> list[float]:
     """What a fit does not use of the rollouts goes to the final draws."""
     rollouts, costs = draws + settings[SVMPC].noise_rows, []

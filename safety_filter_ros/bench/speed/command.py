@@ -136,7 +136,9 @@ def _scene(obstacles: Circles, state: np.ndarray) -> Manoeuvres:
         state, obstacles
     )
     tables = tables_of(CostMapper(ROBOT.footprint.probes)(problem.geometry, 1.0))
-    return Manoeuvres(ROBOT.law, problem.spec, start_after(ROBOT.law, problem.motion, REST), tables, 0.0)
+    return Manoeuvres(
+        ROBOT.law, problem.spec, start_after(ROBOT.law, problem.motion, REST), tables, 0.0
+    )
 
 
 def _time(states: np.ndarray, count: int, label: str, ticks: Mapping[Any, Tick]) -> list[Row]:

@@ -1,1 +1,1 @@
-"""Sampled courses of a real base: their commands, their rollouts, and the critics that rank them."""
+"""Sampled courses of a real base: their commands, rollouts, and the critics that rank them."""

@@ -103,7 +103,7 @@ def roll(
             speed, resting, fanned = zero, zero + 1.0, zero
         else:
             dt = leg.first_step if step == 0 else leg.second_step if step == 1 else leg.step
-            # One base ramps to the command at the step's end. The bounds take the one at its middle.
+            # One base ramps to the command at the step's end. The bounds take the middle one.
             target = command_at(
                 menu, timing, course, time + (dt * 0.5 if leg.bounded else dt * 0.99)
             )

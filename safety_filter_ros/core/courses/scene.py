@@ -66,7 +66,8 @@ class Scene(NamedTuple):
             timing = spread_fields(self.gentle_timing if gentle else self.hard_timing, columns)
             course = course_of(menu, timing, sample)
             outcome = roll(
-                table, self.fields, rows, family, start, scales, menu, timing, leg, base, sample, course, columns
+                table, self.fields, rows, family, start, scales,
+                menu, timing, leg, base, sample, course, columns
             )  # fmt: skip
             if gentle and self.choosing:
                 total += (

@@ -20,7 +20,7 @@ NO_ROWS = np.empty((0, tables.COLUMNS), np.float32)
 class Stage:
     """`wish` is the twist that replacements aim at, and `top` is the speed that they may command.
 
-    `overriding` says that the tick before was overridden, and `wary` that it went against the driver.
+    `overriding` says that the last tick was overridden, and `wary` that it opposed the driver.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class Stage:
         return self._scene(self._menu, None, self.pace.hard(choosing=False))
 
     def replacements(self, weights: Weights, guide: Triple, people: np.ndarray) -> Scene:
-        """`guide` is the motion that follows the route. `people` (k, 7) are in the robot's frame."""
+        """`guide` is the motion along the route. `people` (k, 7) are in the robot's frame."""
         anchor, eases = self._anchor(), self.problem.real.gentle_braking > 0
         blend = 1 - math.exp(-self.problem.law.dt / SMOOTHING) if eases else 1.0
         menu = self._menu._replace(
@@ -99,7 +99,7 @@ class Stage:
         return Menu._make(map(float, menu))
 
     def _anchor(self) -> Triple:
-        """The motion that a replacement goes on from: never faster than the wish, nor against it."""
+        """The motion that a replacement starts from. It never outruns or opposes the wish."""
         problem, menu = self.problem, self._menu
         robot, sent = problem.robot, problem.real.previous
         # Before an override, the base may be far from the speed that it was told.

@@ -32,7 +32,7 @@ class Task:
 
 
 class CompiledBackend:
-    """`draw`, `promising` and `costs` are the paper's search. `search` and `score` take any scene."""
+    """`draw`, `promising` and `costs` serve the paper's search; `search` and `score`, any."""
 
     name = "compiled"
     device = "cpu"

@@ -12,10 +12,10 @@ from searches import problem, task
 
 from safety_filter_ros import CEM, SVMPC, SafetyFilter
 from safety_filter_ros.core.sampling.backends import CompiledBackend
-from safety_filter_ros.core.sampling.torch_backend import TorchBackend
 from safety_filter_ros.core.sampling.field import CostMapper
 from safety_filter_ros.core.sampling.kernels import cpu, draws, updates
 from safety_filter_ros.core.sampling.kernels.draws import BY_WEIGHT, Stream
+from safety_filter_ros.core.sampling.torch_backend import TorchBackend
 from safety_filter_ros.support import lanes
 
 

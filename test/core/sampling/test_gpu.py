@@ -19,8 +19,8 @@ from searches import CRUISING, course_search, problem, task
 from safety_filter_ros import CEM, SVMPC, SafetyFilter
 from safety_filter_ros.core.sampling import devices
 from safety_filter_ros.core.sampling.backends import CompiledBackend
-from safety_filter_ros.core.sampling.torch_backend import TorchBackend
 from safety_filter_ros.core.sampling.kernels import draws, rollout
+from safety_filter_ros.core.sampling.torch_backend import TorchBackend
 from safety_filter_ros.support import lanes
 
 if not devices.has_extra():
@@ -92,7 +92,9 @@ def assert_lean_machine_code(folder, spills=False):
             (folder / "kernel.ptx").write_text(ptx)
             command = [ptxas, "--verbose", f"--gpu-name={target}", "kernel.ptx"]
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-            assert spills or set(re.findall(r"(\d+) bytes (?:stack frame|spill)", done.stderr)) == {"0"}
+            assert spills or set(re.findall(r"(\d+) bytes (?:stack frame|spill)", done.stderr)) == {
+                "0"
+            }
 
 
 @natively
@@ -221,7 +223,9 @@ class TestOnTheSimulator:
         work = task(ROBOTS[name], samples=9)
         scene, _, stream, warm = course_search(ROBOTS[name])
         arguments = scene, SVMPC(3, 2, perturbations=2, cooling=0.6), stream, warm, 9
-        found, expected = (side(work).search(*arguments) for side in (devices.gpu_backend, CompiledBackend))
+        found, expected = (
+            side(work).search(*arguments) for side in (devices.gpu_backend, CompiledBackend)
+        )
         np.testing.assert_allclose(found.samples, expected.samples, atol=5e-3)
         np.testing.assert_allclose(found.costs, expected.costs, rtol=0.02, atol=0.5)
         assert found.costs.std() > 1

@@ -32,7 +32,9 @@ class GpuBackend(CompiledBackend):
         untried = self.falls_back and kind not in self._on_cpu_too
         if self.device != "cpu" and count == self.task.samples:
             try:
-                found = self._searches[kind](scene, stream, warm) if kind in self._searches else None
+                found = (
+                    self._searches[kind](scene, stream, warm) if kind in self._searches else None
+                )
                 if found is None:
                     search = GpuSearch(self._gpu, scene, sampler, warm.shape[1], count)
                     self._searches[kind], found = search, search(scene, stream, warm)

@@ -24,7 +24,13 @@ def structure(value: Any) -> Hashable:
     """The classes in a named tuple, at any depth."""
     if isinstance(value, tuple):
         return type(value), *map(structure, value)
-    return np.ndarray if isinstance(value, np.ndarray) else int if isinstance(value, int | np.integer) else float
+    return (
+        np.ndarray
+        if isinstance(value, np.ndarray)
+        else int
+        if isinstance(value, int | np.integer)
+        else float
+    )
 
 
 @cache

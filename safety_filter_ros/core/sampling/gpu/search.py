@@ -33,7 +33,9 @@ class GpuSearch:
 
         numbers, arrays = self._split(scene)
         shapes: Shapes = [(2 * len(kernels.COUNTERS),), (len(numbers),), (size, dimension)]
-        shapes += [(len(one) + SPARE_ROWS * (one.shape[-1] < SPARE_ROWS), *one.shape[1:]) for one in arrays]
+        shapes += [
+            (len(one) + SPARE_ROWS * (one.shape[-1] < SPARE_ROWS), *one.shape[1:]) for one in arrays
+        ]
         kinds = [np.int64, np.float32, np.float32]
         kinds += [np.int32 if one.dtype == np.int32 else np.float32 for one in arrays]
         self._staged = _room_for(shapes)
@@ -45,13 +47,24 @@ class GpuSearch:
         self._counters, on_numbers, self._warm, *tables = on_device
         self._scene = on_numbers, tuple(tables), self._counters
 
-        self._shapes: Shapes = [(dimension, count), (1, count), (size, dimension), (1, size), (dimension,)]
+        self._shapes: Shapes = [
+            (dimension, count),
+            (1, count),
+            (size, dimension),
+            (1, size),
+            (dimension,),
+        ]
         results = _room_for(self._shapes)
         *_, weights, sigmas = _parts(results, self._shapes)
         # What a sampler does not fit is there from the start.
-        weights[:], sigmas[:] = 1.0, settings.sigma * getattr(settings, "cooling", 1) ** settings.iterations
+        weights[:], sigmas[:] = (
+            1.0,
+            settings.sigma * getattr(settings, "cooling", 1) ** settings.iterations,
+        )
         self._results = device.array(results)
-        samples, costs, self._means, self._weights, self._sigmas = _parts(self._results, self._shapes)
+        samples, costs, self._means, self._weights, self._sigmas = _parts(
+            self._results, self._shapes
+        )
         if isinstance(settings, Stein):
             self._fit_stein(settings, dimension)
         else:
@@ -93,14 +106,19 @@ class GpuSearch:
 
     def _fit_cem(self, cem: CrossEntropy, dimension: int) -> None:
         trials = self._filled((dimension, cem.population)), self._filled((1, cem.population))
-        prior, fitted = (self._warm, self._filled((dimension,), cem.sigma)), (self._means, self._sigmas)
+        prior, fitted = (
+            (self._warm, self._filled((dimension,), cem.sigma)),
+            (self._means, self._sigmas),
+        )
         for turn in range(cem.iterations):
             self._sample(turn, *(fitted if turn else prior), cem.population, *trials)
             self._add(kernels.cem_update, 1, TEAM, cem, *trials, *fitted)
         if not cem.iterations:
             self._add(kernels.copy_row, 1, 1, self._warm, self._means)
 
-    def _sample(self, turn: int, means: Any, sigmas: Any, each: int, samples: Any, costs: Any) -> None:
+    def _sample(
+        self, turn: int, means: Any, sigmas: Any, each: int, samples: Any, costs: Any
+    ) -> None:
         arguments = *self._scene, turn, means, self._weights, sigmas, int(each), samples, costs
         self._add(self._kernel, math.ceil(costs.shape[1] / THREADS), THREADS, *arguments)
 
