@@ -174,7 +174,7 @@ class RobotProblem:
             plan = self.checked(plans.completed(self.law, self.spec, self.motion, shifted, 1))
         return plan
 
-    def with_backup(self, plan: np.ndarray) -> np.ndarray | None:
+    def with_backup(self, plan: np.ndarray, swerves: bool) -> np.ndarray | None:
         """`plan`, or its first command with a plainer backup, if one of them is verified."""
         if not self.real.exact:
             found = self.checked(plan[:1])
@@ -182,7 +182,9 @@ class RobotProblem:
         found = None
         if not self.planner.decay:
             found = self.checked(plans.completed(self.law, self.spec, self.motion, plan, 1))
-        return self.verified(plan[:1], self.planner.braking_arcs) if found is None else found
+        if found is None:
+            found = self.verified(plan[:1], self.planner.braking_arcs if swerves else PLAIN_BRAKING)
+        return found
 
     def verified(self, commands: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray | None:
         """The first of `commands` that one of `manoeuvres` makes safe, by the chosen cost too."""

@@ -145,8 +145,6 @@ def test_case_23_a_failing_sampler_never_lets_the_command_through(monkeypatch, t
         patch.setattr(CompiledBackend, "search", failing)
         patch.setattr(loop.supervisor, "_real_time", trouble == "overruns")
         reports = loop.run(AHEAD, 1.5)
-    # The first answer needed no sampling, and was sent before the sampler failed.
-    assert reports.pop(0).state in ("pass", "intervene")
     assert states(reports) == {"fault"} and all(report.intervening for report in reports)
     assert ("broken" if trouble == "throws" else "overran") in reports[0].reason
     assert speeds(reports).max() < 1.0 and loop.sim.twist == (0, 0, 0)

@@ -2,12 +2,14 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from safety_filter_ros.core.courses import legs, tables
 from safety_filter_ros.core.courses.layout import Menu, Rows, Scales, Start, Weights
 from safety_filter_ros.core.courses.scene import Scene
+from safety_filter_ros.core.decision import Reason
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
 from safety_filter_ros.models.robot import REST, speed_of
@@ -17,30 +19,27 @@ SHORTEST, ELBOW_ROOM = 0.25, 0.2  # m
 NO_ROWS = np.empty((0, tables.COLUMNS), np.float32)
 
 
-class Stage:
-    """`wish` is the twist that replacements aim at, and `top` is the speed that they may command.
+class LastTick(NamedTuple):
+    wish: Triple = REST
+    grounds: Reason | None = None  # of its override
+    opposed: bool = False  # whether that override went against the driver
 
-    `overriding` says that the last tick was overridden, and `wary` that it opposed the driver.
-    """
+
+class Stage:
+    """`wish` is the twist that replacements aim at, and `top` is the speed they may command."""
 
     def __init__(
-        self,
-        problem: RobotProblem,
-        wish: Triple,
-        top: float,
-        swerves: bool,
-        overriding: bool,
-        wary: bool,
+        self, problem: RobotProblem, wish: Triple, top: float, swerves: bool, last: LastTick
     ) -> None:
         self.problem, self.wish, self._top = problem, wish, top
-        self.swerves, self._overriding, self._wary = swerves, overriding, wary
+        self.swerves, self._last = swerves, last
         self.family = problem.real.family(problem.robot, problem.spec.turn_error)
         self.pace = legs.Pace(problem, self.family, wish, swerves)
 
     def gentle_backups(self) -> Scene:
-        # To get control back, such a command must leave as much room as its replacement does.
-        # Otherwise the two would take turns from tick to tick.
-        return self._scene(self._menu, self.pace.gentle(self._wary, choosing=False), None)
+        # To get control back, a driver who was opposed must leave as much room as a replacement
+        # does. Otherwise the two would take turns from tick to tick.
+        return self._scene(self._menu, self.pace.gentle(self._last.opposed, choosing=False), None)
 
     def hard_backups(self) -> Scene:
         return self._scene(self._menu, None, self.pace.hard(choosing=False))
@@ -104,13 +103,15 @@ class Stage:
         robot, sent = problem.robot, problem.real.previous
         # Before an override, the base may be far from the speed that it was told.
         forward, sideways, turn = (
-            robot.motion_of(sent) if self._overriding and sent else problem.motion
+            robot.motion_of(sent) if self._last.grounds and sent else problem.motion
         )
         asked = speed_of(self.wish)
         if not self.swerves:
             along = (forward * menu.forward + sideways * menu.sideways) / asked**2 if asked else 0.0
             share = clip(along if asked else turn / menu.turn, 0.0, 1.0)
             return menu.forward * share, menu.sideways * share, menu.turn * max(share, menu.car)
+        if not self._last.opposed:  # a driver's own steering is followed with no smoothing
+            turn += menu.turn - robot.motion_of(self._last.wish)[2]
         forward = clip(forward, menu.least_forward, menu.most_forward)
         share = min(asked / max(math.hypot(forward, sideways), 1e-9), 1.0)
         return forward * share, sideways * share, turn

@@ -12,7 +12,7 @@ from safety_filter_ros.models.robot import placed, speed_of
 from safety_filter_ros.obstacles.columns import RADIUS, VELOCITY, XY
 
 # The gap that is wanted in m, and the seconds ahead that count: for who walks, and who stands.
-WALKING, STANDING = (0.7, 3.5), (0.5, 2.0)
+WALKING, STANDING = (0.7, 4.5), (0.5, 3.0)
 NIMBLE = 0.35  # m/s; a slower robot cannot get out of anyone's way
 
 
@@ -26,8 +26,11 @@ def people_rows(problem: RobotProblem, wish: Triple) -> np.ndarray:
         placed(people[:, VELOCITY], back),
     )
     radii = people[:, RADIUS] + problem.robot.footprint.half_width
-    wanted = np.where(velocities.any(1, keepdims=True), WALKING, STANDING)
-    return np.column_stack([places, radii, velocities, wanted])
+    gaps, horizons = np.where(velocities.any(1, keepdims=True), WALKING, STANDING).T
+    # It is timed at the commanded speed, or else standing in someone's way would seem to help.
+    seconds = np.hypot(*places.T) / (np.hypot(*(velocities - wish[:2]).T) + 1e-6)
+    urgencies = (2.0 - 2.0 * seconds / horizons).clip(0.0, 1.0)
+    return np.column_stack([places, radii, velocities, gaps, urgencies])
 
 
 def crowding_of(people: np.ndarray, twist: Triple) -> np.ndarray:

@@ -11,7 +11,7 @@ from safety_filter_ros.core.courses.commands import speed_sample
 from safety_filter_ros.core.courses.layout import SPEED, TURNS, Weights
 from safety_filter_ros.core.courses.sampler import CourseSampler
 from safety_filter_ros.core.courses.scene import Scene
-from safety_filter_ros.core.courses.staging import Stage
+from safety_filter_ros.core.courses.staging import LastTick, Stage
 from safety_filter_ros.core.decision import Choice, Reason
 from safety_filter_ros.core.interventions import handover
 from safety_filter_ros.core.interventions.detour import Detour
@@ -34,8 +34,7 @@ class Replacer:
     def __init__(self, kind: Kind, sampler: CourseSampler) -> None:
         self._usual, self.sampler, self._intent = kind, sampler, Intent()
         self._detour = Detour() if kind.detours else None
-        self._grounds: Reason | None = None  # of the last tick's override
-        self._contradicted = False  # whether that override went against the driver
+        self._last = LastTick()
 
     def begin(self, problem: RobotProblem, command: Triple) -> None:
         robot, motion = problem.robot, problem.motion
@@ -49,14 +48,15 @@ class Replacer:
         self.stage = self._stage(wish, speed_of(asked), self.kind.swerves)
         self._escape_speed = 0.0
         if self._detour is not None:
-            blocked = self._grounds in (Reason.NO_GENTLE_BACKUP, Reason.NO_BACKUP, Reason.DETOUR)
+            blocked = self._last.grounds not in (None, Reason.GIVING_WAY, Reason.HANDING_BACK)
             self._escape_speed = self._detour.speed(problem, self._intent, speed_of(wish), blocked)
 
     def ended(self, choice: Choice) -> None:
-        self._grounds = None if self._problem.creeping else choice.grounds
-        self._contradicted = self._grounds is not None and handover.contradicts(
-            tuple(choice.plan[0].tolist()), self._command
+        grounds = None if self._problem.creeping else choice.grounds
+        opposed = grounds is not None and handover.opposes(
+            tuple(choice.plan[0].tolist()), self._command, self._last.opposed
         )
+        self._last = LastTick(self.stage.wish, grounds, opposed)
 
     @property
     def eases(self) -> bool:
@@ -94,14 +94,14 @@ class Replacer:
         alone = scene._replace(weights=Weights(people=1.0))
         both = np.vstack([courses.on_the_arc(scene, np.ones(1)), best])
         commanded, chosen = self.sampler.backend.score(alone, both)
-        if commanded - chosen < WORTH_IT * (self._grounds != Reason.GIVING_WAY):
+        if commanded - chosen < WORTH_IT * (self._last.grounds != Reason.GIVING_WAY):
             return None
         choice = self._verified((scene, best), "intervene", Reason.GIVING_WAY)
         return choice and choice._replace(person=int(each.argmax()))
 
     def _handing_back(self, backup: np.ndarray) -> Choice | None:
         problem, sent = self._problem, self._problem.real.previous
-        if not self._contradicted or sent is None:
+        if not self._last.opposed or sent is None:
             return None
         step = handover.towards(sent, self._command, speed_of(problem.velocity), problem.law.dt)
         if step is None:
@@ -111,8 +111,7 @@ class Replacer:
         return Choice(plan, "intervene", Reason.HANDING_BACK)
 
     def _stage(self, wish: Triple, top: float, swerves: bool) -> Stage:
-        overriding = self._grounds is not None
-        return Stage(self._problem, wish, top, swerves, overriding, self._contradicted)
+        return Stage(self._problem, wish, top, swerves, self._last)
 
     def scene(self) -> Scene:
         """That of the replacements for this tick's command."""
@@ -143,7 +142,7 @@ class Replacer:
         rim_speed = math.hypot(forward, sideways) + robot.footprint.outer_radius * abs(turn)
         if rim_speed < STILL * scene.menu.blend:
             plan[0] = robot.command_to(problem.motion, REST)
-        if (found := problem.with_backup(plan)) is None:
+        if (found := problem.with_backup(plan, self.kind.swerves)) is None:
             return None
         action = "" if grounds.is_exception else "slowing down" if scene.menu.on_arc else "steering"
         course = partial(courses.paths, problem, scene, sample[None])

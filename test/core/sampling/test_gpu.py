@@ -126,7 +126,7 @@ def test_a_search_compiles_without_spills_or_float64_and_makes_few_calls(
 def test_the_search_for_a_course_compiles_too(absent_gpu, tmp_path):
     robot = ROBOTS["polygon"]
     devices.gpu_backend(task(robot)).search(*course_search(robot), 200)
-    assert absent_gpu["launches"] == 8
+    assert absent_gpu["launches"] == 10
     assert_lean_machine_code(tmp_path, spills=True)
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from safety_filter_ros.core.courses.layout import Outcome, Rows, Scales, Weights
-from safety_filter_ros.models.arithmetic import Value, clip, least, most, root
+from safety_filter_ros.models.arithmetic import Value, clip, most, root
 from safety_filter_ros.obstacles.columns import RADIUS, VX, VY, X, Y
 from safety_filter_ros.support.jit import inlined
 from safety_filter_ros.support.lanes import Words, spread
 
-WANTED, HORIZON = VY + 1, VY + 2  # a person's last columns: the gap in m, and the seconds ahead
+WANTED, URGENCY = VY + 1, VY + 2  # a person's last columns: the gap in m, and a weight from 0 to 1
 
 
 @inlined
@@ -23,14 +23,14 @@ def cost(
 
 @inlined
 def crowding(person: np.ndarray, time: Value, pose: tuple, motion: tuple) -> Value:
-    """By how near they come, and how soon, if the base keeps the velocity that it has at `time`."""
+    """By how near they come, if the base keeps the velocity that it has at `time`."""
     x, y, cos, sin = pose
     dx, dy = person[X] + person[VX] * time - x, person[Y] + person[VY] * time - y
     vx = person[VX] - (cos * motion[0] - sin * motion[1])
     vy = person[VY] - (sin * motion[0] + cos * motion[1])
     until = -(dx * vx + dy * vy) / (vx * vx + vy * vy + 1e-6)
-    ahead = clip(until, 0.0, person[HORIZON])
+    ahead = most(until, 0.0)
     dx, dy = dx + vx * ahead, dy + vy * ahead
     nearness = most(1.0 - (root(dx * dx + dy * dy) - person[RADIUS]) / person[WANTED], 0.0)
     approaching = clip(until / time + 1.0, 0.0, 1.0)
-    return nearness * approaching * least(2.0 - 2.0 * ahead / (time + person[HORIZON]), 1.0)
+    return nearness * approaching * person[URGENCY]

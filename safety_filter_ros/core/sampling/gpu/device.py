@@ -14,10 +14,8 @@ from safety_filter_ros.support import jit
 Kernel = Callable[..., None]
 Launch = Callable[[], None]
 Block = int | tuple[int, int]
-OPTIONS: dict[str, Any] = {
-    "fastmath": True,
-    "lto": False,
-}  # so the PTX that tests read is what runs
+# With no link-time optimisation, the PTX that the tests read is what runs.
+OPTIONS: dict[str, Any] = {"fastmath": True, "lto": False}
 # Shared, so that a filter which is rebuilt while the robot drives does not compile again.
 _compiled: dict[Kernel, Any] = {}
 
@@ -52,7 +50,7 @@ class Device:
         self._held.append(arguments)  # a ready-made launch holds only their addresses
         try:
             return _ready_made(_compiled[kernel], configured, arguments)
-        except (AttributeError, ImportError):  # the simulator, or a Numba with other internals
+        except (AttributeError, ImportError, ValueError):  # the simulator, or another Numba
             return partial(_launch, _compiled[kernel], blocks, block, arguments)
 
 
@@ -62,10 +60,10 @@ def _launch(compiled: Any, blocks: int, block: Block, arguments: tuple[Any, ...]
 
 def _ready_made(compiled: Any, configured: Any, arguments: tuple[Any, ...]) -> Launch:
     """Converts the arguments once. Numba would do it at each launch, which takes much longer."""
+    dispatcher, stream = import_module("numba.cuda.dispatcher"), configured.stream
     (kernel,), converted = compiled.overloads.values(), list[Any]()
-    dispatcher = import_module("numba.cuda.dispatcher")
     for kind, value in zip(kernel.argument_types, arguments, strict=True):
-        kernel._prepare_args(kind, value, configured.stream, [], converted)
+        kernel._prepare_args(kind, value, stream, [], converted)
     sizes = dispatcher.LaunchConfig(grid=configured.griddim, block=configured.blockdim)
     function = kernel._codelibrary.get_cufunc().kernel
-    return partial(dispatcher.launch, configured.stream, sizes, function, *converted)
+    return partial(dispatcher.launch, stream, sizes, function, *converted)
