@@ -17,6 +17,7 @@ class Reason(str, Enum):
     NO_BACKUP = "no way to stop after this command"
     NO_GENTLE_BACKUP = "no gentle way to stop after this command"
     GIVING_WAY = "giving way to a person"
+    WAY_ON = "keeping a way on"
     DETOUR = "getting free after a stall"
     HANDING_BACK = "handing control back"
 

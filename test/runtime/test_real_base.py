@@ -151,7 +151,7 @@ def test_a_car_turns_away_from_a_pocket_that_it_could_not_drive_out_of():
     pocket = [[9, 0.7, 12, 0.7], [12, 0.7, 12, -0.7], [12, -0.7, 9, -0.7]]
     loop = Loop(World(walls=pocket), robot=car)
     reports = loop.run((3.0, 0.0, 0.0), 7.0)
-    assert any(report.intervening for report in reports)
+    assert any(report.reason.startswith("keeping a way on") for report in reports)
     assert loop.sim.twist[0] > 2.5 and not loop.sim.contacts
 
 

@@ -62,7 +62,8 @@ def course_of(menu: Menu, timing: Timing, sample: Sample) -> Course:
     )
     x = menu.anchor_forward + (forward * share - menu.anchor_forward) * menu.blend
     y = menu.anchor_sideways + (sideways * share - menu.anchor_sideways) * menu.blend
-    turn = menu.anchor_turn + (turns[0] - menu.anchor_turn) * menu.blend
+    # A car's steering is not smoothed, since it cannot make up for a late turn.
+    turn = menu.anchor_turn + (turns[0] - menu.anchor_turn) * most(menu.blend, menu.car)
     capped = least(menu.top / most(root(x * x + y * y), TINY), 1.0)
     first = _within_turn_rate(
         menu, (x * capped, y * capped, turn * where(menu.on_arc > menu.car, capped, 1.0))

@@ -72,7 +72,7 @@ class Leg(NamedTuple):
     window: float = 0.0  # s for which a command may act on the family after the next one is due
     lag: float = 0.0  # s, of the one base
     gain: float = 1.0
-    tails: int = 0  # steps that go on from where the base has stopped
+    tails: int = 0  # 1 if a last step goes on from where the base has stopped
     tail_step: float = 0.0  # m
     bases: int = 0  # the first of their rows in the table, and the one after the last
     bases_end: int = 0
@@ -105,8 +105,8 @@ class Rows(NamedTuple):
 
     probes: int  # x, y, radius
     edges: int  # x, y, the edge's vector, and 1 over its squared length
-    people: int  # x, y, radius and half the robot's width, vx, vy, the gap wanted, the horizon
-    end: int
+    people: int  # x, y, radius and half the robot's width, vx, vy, the gap wanted, the urgency
+    way_on: int  # one row, with a car's cost for each lock
 
 
 class Weights(NamedTuple):
@@ -134,7 +134,6 @@ class Scales(NamedTuple):
     speed: float  # the base's, as a share of the speed that is asked for
     soon: float  # s; the critics look at the base's velocity then
     elbow_room: float  # m
-    way_on: float  # m that a car should be able to drive, the course included
 
 
 class Outcome(NamedTuple):
@@ -143,8 +142,6 @@ class Outcome(NamedTuple):
     level: Value  # the least room to spare; under 0 where the base came too near
     impact: Value  # its speed at that moment, or 0
     tail_level: Value
-    driven: Value  # until it came too near or stopped
-    tail_driven: Value
     cramped: Value  # the metres driven, each weighted by how tight the place was
     soon: Pose
     soon_motion: Triple

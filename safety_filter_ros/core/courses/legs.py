@@ -19,8 +19,6 @@ SPARE_TIME = 0.04  # s; a gentle backup passes things further off, the faster it
 GRAZE = 0.004  # m; about the error of the samplers' geometry
 ROUNDING = 1e-5  # m, in float32
 NUDGE = 0.15  # m/s; a slower command may use up a polygon's room to turn
-CRUISING = 1.0  # m/s; a slower command may use up a car's way on
-WAY_ON, WAY_ON_STEPS = 2.5, 8  # turning radii
 LEAST_EFFORT, MOST_EFFORT = 0.6, 10.0  # of a hard ramp; the steepest is as good as zero at once
 STEP = 0.125  # s of a rollout, at most
 
@@ -45,17 +43,11 @@ class Pace:
         self._seconds = HOLD + GO_ON + max(top / self._decel, turning) + 3 * real.trailing
         self.length = top * (HOLD + GO_ON + real.trailing + top / (2 * self._decel))
         self.span = max(HOLD, min(self._seconds / 6, HOLD + GO_ON))
-        self.way_on, self._tails, tail = 0.0, 0, 0.0
-        body = problem.robot.footprint
-        if swerves and family.max_curvature and asked > CRUISING:
-            self.way_on = tail = WAY_ON / family.max_curvature
-            self._tails = WAY_ON_STEPS
-        elif swerves and body.arm and not family.max_curvature and asked > NUDGE:
+        body, self._tail = problem.robot.footprint, 0.0
+        if swerves and body.arm and not family.max_curvature and asked > NUDGE:
             # A polygon that stops this much sooner can still turn on the spot.
-            tail = body.arm - float((body.vertices @ wish[:2]).max()) / asked + 2 * GRAZE
-            self._tails = 1
-        self._tail_step = tail / max(self._tails, 1)
-        self.reach = self.length + tail + body.outer_radius
+            self._tail = body.arm - float((body.vertices @ wish[:2]).max()) / asked + 2 * GRAZE
+        self.reach = self.length + self._tail + body.outer_radius
         stopping = real.trailing + real.window + (speed + 0.1) / family.max_decel
         self.hard_reach = (speed + 0.1) * stopping + body.outer_radius + 0.1
 
@@ -81,8 +73,8 @@ class Pace:
             first_step=step,
             second_step=step,
             step=step,
-            tails=self._tails,
-            tail_step=self._tail_step,
+            tails=int(self._tail > 0),
+            tail_step=self._tail,
             spare_time=SPARE_TIME,
             graze=ROUNDING if real.exact else GRAZE,
         )

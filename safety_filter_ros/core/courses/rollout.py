@@ -3,10 +3,8 @@
 import numpy as np
 
 from safety_filter_ros.core.courses.clearance import room_at
-from safety_filter_ros.core.courses.commands import Course, Sample, command_at, course_of
+from safety_filter_ros.core.courses.commands import Course, command_at, course_of
 from safety_filter_ros.core.courses.layout import (
-    LATER,
-    SIDE,
     Leg,
     Menu,
     Outcome,
@@ -53,7 +51,6 @@ def roll(
     timing: Timing,
     leg: Leg,
     base: int,
-    sample: Sample,
     course: Course,
     like: Words,
 ) -> Outcome:
@@ -71,7 +68,7 @@ def roll(
     sent = start.sent_forward, start.sent_sideways, start.sent_turn
     soon, soon_motion, end, mean = pose, high, pose, (zero, zero, zero)
     level = tail_level = at_start = zero + LEVEL_CAP
-    time = impact = driven = tail_driven = cramped = speed = swept = length = zero
+    time = impact = driven = cramped = speed = swept = length = zero
     free = resting = zero + 1.0  # `free` is 1 until the base has come too near
     step, fan, fanning = 0, (zero, zero, zero + table[base, FAN_YAW]), zero
     while True:
@@ -91,7 +88,6 @@ def roll(
             soon_motion = _between((*soon_motion, zero), (*mean, zero), early)[:3]
         else:
             tail_level = least(tail_level, spare)
-            tail_driven += free * clip(length + spare, 0.0, length)
         free = where(spare < 0.0, 0.0, free)
         if step < leg.steps and every(time * resting > timing.braking_at):
             step = leg.steps
@@ -99,7 +95,7 @@ def roll(
             break
 
         if step >= leg.steps:
-            moved = _tail_step(menu, leg, sample, driven, step - leg.steps)
+            moved = _tail_step(menu, leg, driven)
             speed, resting, fanned = zero, zero + 1.0, zero
         else:
             dt = leg.first_step if step == 0 else leg.second_step if step == 1 else leg.step
@@ -135,7 +131,7 @@ def roll(
             fan[2] + fanned,
         )
         length = root(moved[0] * moved[0] + moved[1] * moved[1])
-    return Outcome(level, impact, tail_level, driven, tail_driven, cramped, soon, soon_motion)
+    return Outcome(level, impact, tail_level, cramped, soon, soon_motion)
 
 
 @inlined
@@ -187,14 +183,11 @@ def paths_of(
 
 
 @inlined
-def _tail_step(menu: Menu, leg: Leg, sample: Sample, driven: Value, step: int) -> Triple:
-    """On in the commanded direction; for a car, along two sampled arcs."""
+def _tail_step(menu: Menu, leg: Leg, driven: Value) -> Triple:
+    """It goes on in the commanded direction. A base that stays where it is has used up no room."""
     asked = most(root(menu.forward * menu.forward + menu.sideways * menu.sideways), TINY)
-    # A base that stays where it is has used up no room.
-    length = leg.tail_step / asked * most(least(driven / (0.3 * leg.tail_step), 1.0), menu.car)
-    lock = sample[SIDE] if 2 * step < leg.tails else sample[LATER]
-    curvature = clip(lock * 0.8, -1.0, 1.0) * menu.most_turn * menu.car
-    return menu.forward * length, menu.sideways * length, menu.forward * length * curvature
+    length = leg.tail_step / asked * least(driven / (0.3 * leg.tail_step), 1.0)
+    return menu.forward * length, menu.sideways * length, 0.0 * length
 
 
 @inlined

@@ -67,7 +67,7 @@ class Scene(NamedTuple):
             course = course_of(menu, timing, sample)
             outcome = roll(
                 table, self.fields, rows, family, start, scales,
-                menu, timing, leg, base, sample, course, columns
+                menu, timing, leg, base, course, columns
             )  # fmt: skip
             if gentle and self.choosing:
                 total += (
@@ -75,7 +75,7 @@ class Scene(NamedTuple):
                     + smoothness.cost(weights, menu, course, scales.speed)
                     + progress.cost(weights, menu, course)
                     + room.cost(weights, scales, outcome)
-                    + way_on.cost(weights, scales, outcome)
+                    + way_on.cost(weights, table, rows, menu, course, columns)
                     + people.cost(weights, table, rows, scales, outcome, columns)
                     + weights.gentle * backup.penalty(outcome.level, outcome.impact)
                 )

@@ -44,9 +44,12 @@ class Stage:
     def hard_backups(self) -> Scene:
         return self._scene(self._menu, None, self.pace.hard(choosing=False))
 
-    def replacements(self, weights: Weights, guide: Triple, people: np.ndarray) -> Scene:
+    def replacements(
+        self, weights: Weights, guide: Triple, people: np.ndarray, way_on: np.ndarray
+    ) -> Scene:
         """`guide` is the motion along the route. `people` (k, 7) are in the robot's frame."""
-        anchor, eases = self._anchor(), self.problem.real.gentle_braking > 0
+        anchor = self._anchor()
+        eases = self.problem.real.gentle_braking > 0
         blend = 1 - math.exp(-self.problem.law.dt / SMOOTHING) if eases else 1.0
         menu = self._menu._replace(
             least_share=0.0,
@@ -60,9 +63,8 @@ class Stage:
         )
         timing, leg = self.pace.gentle(True, choosing=True)
         gentle = timing, leg._replace(lag=leg.lag + SMOOTHING * eases)
-        return self._scene(
-            menu, gentle, self.pace.hard(choosing=True), weights, tables.padded(people)
-        )
+        rows = tables.padded(people), tables.padded([way_on])
+        return self._scene(menu, gentle, self.pace.hard(choosing=True), weights, rows)
 
     @cached_property
     def _menu(self) -> Menu:
@@ -122,7 +124,7 @@ class Stage:
         gentle: legs.TimedLeg | None,
         hard: legs.TimedLeg | None,
         weights: Weights | None = None,
-        people: np.ndarray = NO_ROWS,
+        of_critics: tuple[np.ndarray, np.ndarray] = (NO_ROWS, NO_ROWS),
     ) -> Scene:
         problem, table = self.problem, tables.Table()
         some = gentle or hard
@@ -131,10 +133,9 @@ class Stage:
         gentle_bases, hard_bases = table.add(tables.AT_ORIGIN[: bool(gentle)]), table.add(bases)
         on_gentle = table.among(problem.seen_map(self.pace.reach) if gentle else None, 0)
         on_hard = table.among(problem.whole_map(self.pace.hard_reach) if hard else None, 1)
-        parts = *tables.outline_rows(problem.robot.footprint), people
-        rows = Rows(*(table.add(part)[0] for part in (*parts, NO_ROWS)))
+        parts = *tables.outline_rows(problem.robot.footprint), *of_critics
+        rows = Rows(*(table.add(part)[0] for part in parts))
         sent = problem.robot.motion_of(problem.real.previous or REST)
-        way_on = self.pace.length + self.pace.way_on
         speed = min(speed_of(problem.velocity) / max(speed_of(self.wish), 1e-3), 1.0)
         return Scene(
             int(weights is not None),
@@ -145,7 +146,7 @@ class Stage:
             tables.placed((hard or some)[1], hard_bases, on_hard),
             self.family,
             Start._make(map(float, (*problem.velocity, *bounds[0], *bounds[1], *sent))),
-            Scales(max(self.pace.length, SHORTEST), speed, legs.SOON, ELBOW_ROOM, way_on),
+            Scales(max(self.pace.length, SHORTEST), speed, legs.SOON, ELBOW_ROOM),
             weights or Weights(),
             rows,
             table.rows(),

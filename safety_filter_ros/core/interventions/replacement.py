@@ -18,6 +18,7 @@ from safety_filter_ros.core.interventions.detour import Detour
 from safety_filter_ros.core.interventions.intent import INTENT_TIME, Intent
 from safety_filter_ros.core.interventions.kinds import ESCAPING, KINDS, Kind
 from safety_filter_ros.core.interventions.people import crowding_of, people_rows
+from safety_filter_ros.core.interventions.way_on import FIRST_LOCKS, way_on_costs
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import REST, speed_of
@@ -25,6 +26,9 @@ from safety_filter_ros.models.robot import REST, speed_of
 RANKS = (0, 1, 3, 7, 15, 23, 47)  # that are offered to the verifier; near neighbours fail alike
 STILL = 0.01  # m/s of the outline; any less would only let range noise inch the robot on
 WORTH_IT = 0.1  # of the people critic, which is 1 for running into someone
+CORNERED = 0.15  # turning radii that a car's command may lose of its way on
+ROLLING = 1.0  # m/s; a slower car may drive into a dead end
+NO_CORNER = np.zeros_like(FIRST_LOCKS)
 Offer = tuple[Scene, np.ndarray]  # a sample, and the scene that gives it its meaning
 
 
@@ -47,6 +51,7 @@ class Replacer:
         self._intent.observe(problem, asked)
         self.stage = self._stage(wish, speed_of(asked), self.kind.swerves)
         self._escape_speed = 0.0
+        self._way_on_costs: np.ndarray | None = None
         if self._detour is not None:
             blocked = self._last.grounds not in (None, Reason.GIVING_WAY, Reason.HANDING_BACK)
             self._escape_speed = self._detour.speed(problem, self._intent, speed_of(wish), blocked)
@@ -80,7 +85,17 @@ class Replacer:
 
     def exception(self, backup: np.ndarray) -> Choice | None:
         """An override of a command that has a backup, and so of one that no bound covers."""
-        return (self._giving_way() or self._handing_back(backup)) if self.eases else None
+        if not self.eases:
+            return None
+        return self._giving_way() or self._keeping_a_way_on() or self._handing_back(backup)
+
+    def _keeping_a_way_on(self) -> Choice | None:
+        problem, (forward, _, turn) = self._problem, self.stage.wish
+        if problem.robot.turns_on_the_spot or min(forward, problem.velocity[0]) <= ROLLING:
+            return None
+        lock = turn / forward / problem.robot.family.max_curvature
+        cornered = np.interp(lock, FIRST_LOCKS, self._way_on()) > CORNERED
+        return self.replace(Reason.WAY_ON) if cornered else None
 
     def _giving_way(self) -> Choice | None:
         people = people_rows(self._problem, self.stage.wish)
@@ -125,11 +140,15 @@ class Replacer:
     def _scene(self, stage: Stage, weights: Weights, guide: Triple) -> Scene:
         if not self._problem.real.gentle_braking:
             weights = weights._replace(gentle=0.0)
-        if stage.pace.way_on:
-            weights = weights._replace(room_to_turn=0.0)
-        else:
-            weights = weights._replace(way_on=0.0)
-        return stage.replacements(weights, guide, people_rows(self._problem, stage.wish))
+        people = people_rows(self._problem, stage.wish)
+        return stage.replacements(weights, guide, people, self._way_on())
+
+    def _way_on(self) -> np.ndarray:
+        if self._way_on_costs is None:
+            steers = self.kind.swerves and not self._problem.robot.turns_on_the_spot
+            forward = self.stage.wish[0]
+            self._way_on_costs = way_on_costs(self._problem, forward) if steers else NO_CORNER
+        return self._way_on_costs
 
     def _best(self, scene: Scene, status: str, grounds: Reason) -> Choice | None:
         offers = _offers(scene, self.sampler.ranked(scene))

@@ -16,7 +16,7 @@ def cost(
     weights: Weights, table: np.ndarray, rows: Rows, scales: Scales, outcome: Outcome, like: Words
 ) -> Value:
     total = spread(0.0, like)
-    for row in range(rows.people, rows.end):
+    for row in range(rows.people, rows.way_on):
         total += crowding(table[row], scales.soon, outcome.soon, outcome.soon_motion)
     return weights.people * total
 

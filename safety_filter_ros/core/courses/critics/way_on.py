@@ -1,11 +1,23 @@
 """A car cannot turn its way out of a corner later, so it should not drive into one."""
 
-from safety_filter_ros.core.courses.layout import Outcome, Scales, Weights
+import numpy as np
+
+from safety_filter_ros.core.courses.commands import Course
+from safety_filter_ros.core.courses.layout import COLUMNS, Menu, Rows, Weights
 from safety_filter_ros.models.arithmetic import Value, most
 from safety_filter_ros.support.jit import inlined
+from safety_filter_ros.support.lanes import Words, spread
+
+HALF = (COLUMNS - 1) / 2
 
 
 @inlined
-def cost(weights: Weights, scales: Scales, outcome: Outcome) -> Value:
-    """The course's own length counts, so that stopping early gains nothing in a dead end."""
-    return weights.way_on * most(scales.way_on - outcome.driven - outcome.tail_driven, 0.0)
+def cost(
+    weights: Weights, table: np.ndarray, rows: Rows, menu: Menu, course: Course, like: Words
+) -> Value:
+    """It interpolates the table's row, which has a cost for each lock from right to left."""
+    place, total = (course.turns[0] / menu.most_turn + 1.0) * HALF, spread(0.0, like)
+    for column in range(COLUMNS):
+        total += table[rows.way_on, column] * most(1.0 - abs(place), 0.0)
+        place -= 1.0
+    return weights.way_on * total
