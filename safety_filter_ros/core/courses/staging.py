@@ -47,7 +47,7 @@ class Stage:
     def replacements(
         self, weights: Weights, guide: Triple, people: np.ndarray, way_on: np.ndarray
     ) -> Scene:
-        """`guide` is the motion along the route. `people` (k, 7) are in the robot's frame."""
+        """`guide` is the motion along the route. `people` and `way_on` are the critics' rows."""
         anchor = self._anchor()
         eases = self.problem.real.gentle_braking > 0
         blend = 1 - math.exp(-self.problem.law.dt / SMOOTHING) if eases else 1.0

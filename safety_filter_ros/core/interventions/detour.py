@@ -21,7 +21,8 @@ class Detour:
     def __init__(self) -> None:
         self._pace = self._course = 0.0  # the speed and the bearing that the driver pushed for
         self._pushed = self._aimed = self._overridden = self._until = -math.inf
-        self._places: deque[tuple[float, float, float]] = deque()
+        self._places: deque[tuple[float, float, float, float]] = deque()
+        self._spare = 0.0
 
     def speed(self, problem: RobotProblem, intent: Intent, pace: float, overriding: bool) -> float:
         """The speed at which to follow the way round; 0 if there is no detour now."""
@@ -32,10 +33,14 @@ class Detour:
             return 0.0
         self._overridden = now if overriding else self._overridden
         self._remember_the_push(intent, pace)
-        if now > self._until and self._stalled(problem, now) and self._pace:
+        if self._stalled(problem, now) and self._pace:
+            # If a detour stalls too, its gap was too narrow, so the next one wants a wider gap.
+            self._spare = (
+                self._spare + SPARE if now <= self._until else SPARE * (not problem.real.exact)
+            )
             intent.bearing, self._until = self._course, now + DETOUR_TIME
             self._places.clear()
-            intent.plan(problem, DETOUR_LENGTH, DETOUR_PATIENCE, SPARE * (not problem.real.exact))
+            intent.plan(problem, DETOUR_LENGTH, DETOUR_PATIENCE, self._spare)
         if now > self._until or np.hypot(*intent.way_round(problem).T).max(initial=0.0) < ARRIVED:
             self._until = -math.inf
             return 0.0
@@ -54,8 +59,10 @@ class Detour:
             self._aimed = now if straight else self._aimed
 
     def _stalled(self, problem: RobotProblem, now: float) -> bool:
-        self._places.append((now, *problem.pose[:2]))
+        self._places.append((now, *problem.pose))
         if now - self._places[0][0] < STALL_TIME:
             return False
         since, *place = self._places.popleft()
-        return math.dist(problem.pose[:2], place) < STALL_DISTANCE and self._overridden > since
+        if now <= self._until:  # on a detour, turning on the spot is progress too
+            return math.dist(problem.pose, place) < SPARE
+        return math.dist(problem.pose[:2], place[:2]) < STALL_DISTANCE and self._overridden > since
