@@ -5,7 +5,7 @@ import numpy as np
 from safety_filter_ros import SVMPC, Circles, SafetyFilter
 from safety_filter_ros.core.courses.layout import DIMENSION
 from safety_filter_ros.core.courses.sampler import CHOOSING
-from safety_filter_ros.core.courses.staging import Stage
+from safety_filter_ros.core.courses.staging import LastTick, Stage
 from safety_filter_ros.core.interventions.kinds import STEERING
 from safety_filter_ros.core.real_base import RealBase
 from safety_filter_ros.core.sampling.backends import Task
@@ -47,13 +47,8 @@ def course_search(robot):
         Bases(robot.family._replace(lag=0.1), motion=CRUISING, late=robot.dt), CRUISING, 0.6
     )
     state = robot.join_state(REST, CRUISING)
-    stage = Stage(
-        SafetyFilter(robot, device="cpu").problem(state, posts, real),
-        CRUISING,
-        1.0,
-        True,
-        False,
-        False,
-    )
-    scene = stage.replacements(STEERING, CRUISING, np.array([[2.0, 1.0, 0.5, 0.0, -0.5, 0.7, 3.5]]))
+    tick = SafetyFilter(robot, device="cpu").problem(state, posts, real)
+    person, way_on = np.array([[2.0, 1.0, 0.5, 0.0, -0.5, 0.7, 1.0]]), np.linspace(0.0, 0.1, 9)
+    stage = Stage(tick, CRUISING, 1.0, True, LastTick())
+    scene = stage.replacements(STEERING, CRUISING, person, way_on)
     return scene, CHOOSING[SVMPC], Stream(0, 0), np.full((2, DIMENSION), 0.3, np.float32)

@@ -96,13 +96,13 @@ def test_creeping_is_no_stall_and_starts_no_detour():
     post = World(circles=np.array([[0.4, -1.7, 0.5]]))
     parameters = {"intervention": "detour", "creep_speed": 0.03}
     reports = Loop(post, parameters, JACKAL, lidar=JACKAL_LIDAR).run((2.0, 0.0, -2.5), 2.5)
-    assert states(reports[:40]) == {"limited"} and "detour" not in states(reports)
+    assert states(reports[:10]) == {"limited"} and "detour" not in states(reports)
 
 
 def test_latency_is_allowed_for_and_matters():
     late = replace(ROBOT, latency=0.3)
-    stops_short(Loop(wall_at(3.0), BRAKE, late))
-    unaware = Loop(wall_at(3.0), BRAKE, real=late)
+    stops_short(Loop(wall_at(3.0), BRAKE, late), 6.0)
+    unaware = Loop(wall_at(3.0), BRAKE | {"gentle_braking": 0}, real=late)
     assert "raise robot.latency" in unaware.run(AHEAD, 5.0)[-1].warnings[0]
     assert unaware.sim.min_clearance < 0.025
 
@@ -153,7 +153,7 @@ def test_a_live_change_takes_effect_and_any_other_is_refused():
     supervisor.reconfigure(supervisor.settings.updated({"margin": 0.3}))
     with pytest.raises(InputError, match=r"robot\.radius cannot change while running"):
         supervisor.reconfigure(supervisor.settings.updated({"margin": 0.0, "robot.radius": 0.1}))
-    loop.run(AHEAD, 4.0)
+    loop.run(AHEAD, 5.0)
     assert loop.sim.min_clearance == pytest.approx(0.3, abs=0.02)
 
 

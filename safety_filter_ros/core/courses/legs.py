@@ -36,8 +36,8 @@ class Pace:
         self._turn_decel = math.inf if family.max_curvature else share * family.max_turn_accel
         self._step = min(STEP, 0.8 / problem.law.max_turn_rate)
 
-        # Going on for longer than a stop takes would only draw out the last centimetres.
-        self._go_on = min(GO_ON, speed / self._decel)
+        # A slow robot needs no time to settle. That would only draw out the last centimetres.
+        self.briskness = min(speed / (self._decel * (HOLD + GO_ON)), 1.0) ** 2
         top = max(min(asked, speed + family.max_accel * (HOLD + GO_ON)), speed)
         turning = max(abs(wish[2]), abs(problem.velocity[2])) / self._turn_decel
         self._seconds = HOLD + GO_ON + max(top / self._decel, turning) + 3 * real.trailing
@@ -54,7 +54,7 @@ class Pace:
     def gentle(self, going_on: bool, choosing: bool) -> TimedLeg:
         """On one base, which lags as the slowest does. Its backups ignore what is only feared."""
         real, family, step = self._problem.real, self._family, self._step
-        braking_at = HOLD + self._go_on * going_on
+        braking_at = HOLD + GO_ON * self.briskness * going_on
         timing = Timing(
             hold=0.0 if choosing else min(HOLD * (1 + going_on), braking_at),
             braking_at=braking_at,

@@ -22,7 +22,12 @@ NO_ROWS = np.empty((0, tables.COLUMNS), np.float32)
 class LastTick(NamedTuple):
     wish: Triple = REST
     grounds: Reason | None = None  # of its override
-    opposed: bool = False  # whether that override went against the driver
+    against: bool = False  # whether that override steered against the driver
+    held_up: bool = False  # or all but stopped the robot
+
+    @property
+    def opposed(self) -> bool:
+        return self.against or self.held_up
 
 
 class Stage:
@@ -62,7 +67,7 @@ class Stage:
             guide_turn=float(guide[2]),
         )
         timing, leg = self.pace.gentle(True, choosing=True)
-        gentle = timing, leg._replace(lag=leg.lag + SMOOTHING * eases)
+        gentle = timing, leg._replace(lag=leg.lag + SMOOTHING * eases * self.pace.briskness)
         rows = tables.padded(people), tables.padded([way_on])
         return self._scene(menu, gentle, self.pace.hard(choosing=True), weights, rows)
 

@@ -9,19 +9,22 @@ from safety_filter_ros.models.robot import speed_of
 
 OPPOSING = 0.1  # 1/m of curvature that the driver did not ask for
 HELD_UP = 0.1  # of the commanded speed
-JOLT, EASING = 0.2, 3.0  # m/s of a change that may come at once; m/s^2 at which a larger one does
+JOLT, EASING = 0.2, 2.4  # m/s of a change that may come at once; m/s^2 at which a larger one does
 TURN_TIME = 0.5  # s; a change of turn counts as the sideways speed that it gives by then
 
 
-def opposes(sent: Triple, command: Triple, did: bool) -> bool:
-    """Whether `sent` steers against `command` or holds it up, and does not merely slow it.
-
-    If the tick before `did`, that lasts for as long as the command's turn would be a jolt.
-    """
+def steers_against(sent: Triple, command: Triple, did: bool) -> bool:
+    """If the tick before `did`, that lasts for as long as the command's turn would be a jolt."""
     if did and abs(sent[2] - command[2]) * speed_of(sent) * TURN_TIME > JOLT:
         return True
     apart = max(min(command[2], 0.0) - sent[2], sent[2] - max(command[2], 0.0))
-    return apart > OPPOSING * speed_of(sent) or speed_of(sent) < HELD_UP * speed_of(command)
+    return apart > OPPOSING * speed_of(sent)
+
+
+def holds_up(speed: float, command: Triple, did: bool) -> bool:
+    """If the tick before `did`, that lasts for as long as the command's speed would be a jolt."""
+    asked = speed_of(command)
+    return speed < HELD_UP * asked or (did and asked - speed > JOLT)
 
 
 def towards(sent: Triple, command: Triple, speed: float, dt: float) -> Triple | None:

@@ -17,13 +17,18 @@ STEERING = Weights(
     room=10.0,
     room_to_turn=300.0,
     way_on=600.0,
-    people=100.0,
+    people=250.0,
     gentle=1.0,
     hard=4.0,
 )
 # While it gets free after a stall, the command no longer says where to go.
 ESCAPING = STEERING._replace(speed=0.0, turn=0.0)
 SLOWING = Weights(speed=10.0, turn=10.0, at_rest=1.0, gentle=1.0, hard=4.0)
+
+
+def among_people(weights: Weights) -> Weights:
+    """The route knows nothing of people, and a robot that waits stays in their way."""
+    return weights._replace(route_turn=weights.route_turn / 4, route_speed=weights.route_speed * 5)
 
 
 @dataclass(frozen=True)

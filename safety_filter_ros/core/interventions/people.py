@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from safety_filter_ros.core.courses.critics.people import crowding
+from safety_filter_ros.core.courses.critics.people import WANTED, crowding
 from safety_filter_ros.core.courses.legs import SOON
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, arc, clip
@@ -30,7 +30,25 @@ def people_rows(problem: RobotProblem, wish: Triple) -> np.ndarray:
     # It is timed at the commanded speed, or else standing in someone's way would seem to help.
     seconds = np.hypot(*places.T) / (np.hypot(*(velocities - wish[:2]).T) + 1e-6)
     urgencies = (2.0 - 2.0 * seconds / horizons).clip(0.0, 1.0)
-    return np.column_stack([places, radii, velocities, gaps, urgencies])
+    rows = np.column_stack([places, radii, velocities, gaps, urgencies])
+    for index in np.flatnonzero(urgencies):
+        _close_narrow_side(rows[index], seconds[index], problem, wish)
+    return rows
+
+
+def _close_narrow_side(
+    person: np.ndarray, seconds: float, problem: RobotProblem, wish: Triple
+) -> None:
+    """Widens `person` towards a wall that leaves too little room where the robot will meet them."""
+    forward = np.array(wish[:2]) / speed_of(wish)
+    left, discs = np.array([-forward[1], forward[0]]), problem.geometry.discs[:, XY]
+    others = discs[np.hypot(*(discs - person[XY]).T) > person[RADIUS]]
+    offsets = others - person[XY] - person[VELOCITY] * seconds
+    needed = person[RADIUS] + person[WANTED] + problem.robot.footprint.half_width
+    aside = (offsets @ left)[np.abs(offsets @ forward) < needed]
+    to_left, to_right = (side[side > 0].min(initial=needed) for side in (aside, -aside))
+    person[XY] += left * (to_right - to_left) / 2
+    person[RADIUS] += abs(to_right - to_left) / 2
 
 
 def crowding_of(people: np.ndarray, twist: Triple) -> np.ndarray:

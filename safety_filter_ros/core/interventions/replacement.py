@@ -16,7 +16,7 @@ from safety_filter_ros.core.decision import Choice, Reason
 from safety_filter_ros.core.interventions import handover
 from safety_filter_ros.core.interventions.detour import Detour
 from safety_filter_ros.core.interventions.intent import INTENT_TIME, Intent
-from safety_filter_ros.core.interventions.kinds import ESCAPING, KINDS, Kind
+from safety_filter_ros.core.interventions.kinds import ESCAPING, KINDS, Kind, among_people
 from safety_filter_ros.core.interventions.people import crowding_of, people_rows
 from safety_filter_ros.core.interventions.way_on import FIRST_LOCKS, way_on_costs
 from safety_filter_ros.core.robot_problem import RobotProblem
@@ -24,7 +24,7 @@ from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import REST, speed_of
 
 RANKS = (0, 1, 3, 7, 15, 23, 47)  # that are offered to the verifier; near neighbours fail alike
-STILL = 0.01  # m/s of the outline; any less would only let range noise inch the robot on
+STILL = 0.02  # m/s of the outline; any less would only let range noise inch the robot on
 WORTH_IT = 0.1  # of the people critic, which is 1 for running into someone
 CORNERED = 0.15  # turning radii that a car's command may lose of its way on
 ROLLING = 1.0  # m/s; a slower car may drive into a dead end
@@ -58,10 +58,11 @@ class Replacer:
 
     def ended(self, choice: Choice) -> None:
         grounds = None if self._problem.creeping else choice.grounds
-        opposed = grounds is not None and handover.opposes(
-            tuple(choice.plan[0].tolist()), self._command, self._last.opposed
-        )
-        self._last = LastTick(self.stage.wish, grounds, opposed)
+        sent, last = tuple(choice.plan[0].tolist()), self._last
+        against = grounds is not None and handover.steers_against(sent, self._command, last.against)
+        speed = max(speed_of(sent), speed_of(self._problem.velocity))
+        held_up = grounds is not None and handover.holds_up(speed, self._command, last.held_up)
+        self._last = LastTick(self.stage.wish, grounds, against, held_up)
 
     @property
     def eases(self) -> bool:
@@ -141,6 +142,8 @@ class Replacer:
         if not self._problem.real.gentle_braking:
             weights = weights._replace(gentle=0.0)
         people = people_rows(self._problem, stage.wish)
+        if len(people) and crowding_of(people, stage.wish).sum() > WORTH_IT:
+            weights = among_people(weights)
         return stage.replacements(weights, guide, people, self._way_on())
 
     def _way_on(self) -> np.ndarray:
@@ -158,7 +161,9 @@ class Replacer:
         (scene, sample), problem, robot = offer, self._problem, self._problem.robot
         plan = courses.hard_plan(problem, scene, sample)
         forward, sideways, turn = robot.asked_twist(problem.motion, tuple(plan[0].tolist()))
-        rim_speed = math.hypot(forward, sideways) + robot.footprint.outer_radius * abs(turn)
+        # With no way round and no turn asked for, a turn on the spot would only be fidgeting.
+        swing = robot.footprint.outer_radius * abs(turn) * bool(scene.menu.guide_turn)
+        rim_speed = math.hypot(forward, sideways) + swing
         if rim_speed < STILL * scene.menu.blend:
             plan[0] = robot.command_to(problem.motion, REST)
         if (found := problem.with_backup(plan, self.kind.swerves)) is None:

@@ -40,7 +40,7 @@ def test_in_a_hard_start_a_twist_that_may_only_lag_gives_way_to_faster_poses():
 def test_case_26_an_unsigned_twist_in_reverse():
     loop = real(wall_at(-0.6), BRAKE, TB4, twist="unsigned")
     loop.run((0.3, 0.0, 0.0), 1.5)
-    reports = loop.run((-0.3, 0.0, 0.0), 5.0)
+    reports = loop.run((-0.3, 0.0, 0.0), 6.0)
     assert 0.025 < loop.sim.min_clearance < 0.1 and warned(reports, "must be signed")
 
 

@@ -128,7 +128,7 @@ def test_all_else_is_guarded_at_a_dock(world, more):
 
 def test_a_dock_is_an_obstacle_to_a_robot_that_is_too_fast():
     loop = Loop(World(walls=CHARGER), DOCK | BRAKE | {"zones.charger.enabled": False})
-    while loop.sim.pose[0] < 2.47:
+    while loop.sim.pose[0] < 2.35:
         loop.tick(AHEAD)
     change(loop, {"zones.charger.enabled": True})
     assert loop.sim.twist[0] > 0.3 and (loop.tick(AHEAD).points[:, 0] < 3.05).any()
