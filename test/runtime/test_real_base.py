@@ -64,7 +64,8 @@ def test_it_eases_in_early_and_hands_control_back_without_a_jump():
 
     # A thing that is lost from within 0.3 m is crept up to, so this robot waits further off.
     parameters = {"intervention": "brake", "tracking": False, "margin": 0.35}
-    loop = Loop(World(circles=np.array([[1.3, 0.0, 0.02]])), parameters)
+    brisk = replace(ROBOT, max_accel=4.0)
+    loop = Loop(World(circles=np.array([[1.3, 0.0, 0.02]])), parameters, brisk)
     reports = loop.run(AHEAD, 3.0)
     noise = np.random.default_rng(0)  # a scan that repeats exactly would be a frozen lidar
     loop.sensors["scan"] = lambda: replace(loop.sim.scan(), ranges=noise.normal(9.0, 0.005, 720))

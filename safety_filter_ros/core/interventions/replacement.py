@@ -61,7 +61,9 @@ class Replacer:
         sent, last = tuple(choice.plan[0].tolist()), self._last
         against = grounds is not None and handover.steers_against(sent, self._command, last.against)
         speed = max(speed_of(sent), speed_of(self._problem.velocity))
-        held_up = grounds is not None and handover.holds_up(speed, self._command, last.held_up)
+        # A base that gathers speed slowly needs no help to set off without a jolt.
+        lasting = last.held_up and self._problem.law.max_accel > handover.EASING
+        held_up = grounds is not None and handover.holds_up(speed, self._command, lasting)
         self._last = LastTick(self.stage.wish, grounds, against, held_up)
 
     @property
