@@ -18,6 +18,8 @@ from safety_filter_ros.runtime.nav2.sources import (
 _TYPES = {"LaserScan": "scan", "PointCloud2": "pointcloud"}
 _USUAL_LAYERS = ("static_layer", "obstacle_layer", "inflation_layer")
 _WITHOUT_SENSORS = re.compile(r"static|inflation|denoise", re.IGNORECASE)
+_MARK_EVERY_POINT = re.compile(r"[:/](Obstacle|(SpatioTemporal|NonPersistent)?Voxel)Layer$")
+_VOXEL_GRID = {"origin_z": 0.0, "z_voxels": 10, "z_resolution": 0.2}
 _NO_MASKS = "left out: the filter knows no keep-out or speed masks"
 
 
@@ -76,9 +78,11 @@ def _sources(layer: Section) -> Iterator[Source]:
                 required=bool(timeout),
             )
     elif "observation_sources" in layer:
-        for name in " ".join(layer.get("observation_sources", "strings")).split():
-            if source := _observed(layer, name):
-                yield source
+        names = " ".join(layer.get("observation_sources", "strings")).split()
+        sources = [source for name in names if (source := _observed(layer, name))]
+        if sources and "plugin" in layer:
+            _name_narrower_marking(layer, plugin, sources)
+        yield from sources
     elif re.search(r"(Keepout|Speed|Binary)Filter", plugin):
         layer.note("", _NO_MASKS)
     elif _WITHOUT_SENSORS.search(plugin):
@@ -86,6 +90,24 @@ def _sources(layer: Section) -> Iterator[Source]:
             layer.note("", "left out: it holds no sensor")
     elif layer:
         layer.warn("", "left out: it names no sensor, so the filter is blind to what it marks")
+
+
+def _name_narrower_marking(layer: Section, plugin: str, sources: list[Source]) -> None:
+    """Warns if the filter will stop for points that this layer does not mark."""
+    if not _MARK_EVERY_POINT.search(plugin):
+        topics = ", ".join(source.topic for source in sources)
+        layer.warn(
+            "plugin", f"{plugin} may mark only some points of {topics}; the filter takes all"
+        )
+    top = max((source.heights[1] for source in sources if source.heights), default=None)
+    if top is not None and plugin.endswith("::VoxelLayer"):
+        bottom, count, size = (layer.hint(key, "float", own) for key, own in _VOXEL_GRID.items())
+        if (ceiling := round(bottom + count * size, 3)) < top:
+            layer.warn(
+                "z_voxels",
+                f"the grid ends at {ceiling:g} m, but the filter takes points up to {top:g} m; "
+                "set obstacles.max_height to the robot's height",
+            )
 
 
 def _observed(layer: Section, name: str) -> Source | None:

@@ -219,3 +219,21 @@ def test_a_speed_mask_and_an_omni_localiser_are_notes_and_no_warnings(read):
     assert settings.robot.model == "diff_drive" and settings.source("scan").required
     for name in "local_costmap.slow", "amcl.robot_model_type":
         assert name in str(result.ignored) and name not in str(result.warnings)
+
+
+@pytest.mark.parametrize(
+    "layer, says",
+    [
+        ("plugin: 'nav2_costmap_2d::ObstacleLayer'", ""),
+        ("plugin: 'nav2_costmap_2d::VoxelLayer'", ""),
+        ("plugin: 'nav2_costmap_2d::VoxelLayer', z_voxels: 12, z_resolution: 0.05", "at 0.6 m"),
+        ("plugin: 'mine::BrightVoxelLayer', min_intensity: 3", "only some points of depth"),
+    ],
+    ids=range(4),
+)
+def test_a_layer_that_marks_fewer_points_than_the_filter_is_a_warning(read, layer, says):
+    source = "observation_sources: depth, depth: {data_type: PointCloud2, voxel_min_points: 2}"
+    result = read(local_costmap=f"{{plugins: [marks], marks: {{{layer}, {source}}}}}")[1]
+    warnings = [line for line in result.warnings if line.startswith("local_costmap.marks")]
+    assert len(warnings) == bool(says) and all(says in line for line in warnings)
+    assert "voxel_min_points" in str(result.ignored)
