@@ -58,6 +58,7 @@ def read(tmp_path):
         (PURSUIT, {"planner_server": HYBRID}, "diff_drive", 0),
         (f"{DWB}, max_vel_y: 0.4", {}, "omni", 0),
         (PURSUIT, {"velocity_smoother": SLIDING}, "omni", 0),
+        ("plugin: Neo, max_vel_y: 0.4, differential_drive: true", {}, "diff_drive", 0),
         (
             f"plugin: RotationShim, primary_controller: {{{MPPI}, motion_model: Omni}}",
             {},
@@ -65,7 +66,7 @@ def read(tmp_path):
             0,
         ),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_the_kind_of_base(read, controller, nodes, model, radius):
     robot = read(controller, **nodes)[0].robot
@@ -102,8 +103,10 @@ def test_a_steering_angle_in_place_of_the_turn_rate_is_refused(read):
         (f"{TEB}, max_vel_x: 0.6, max_vel_x_backwards: 0.1", (0.6, 0.1, 0.3)),
         (f"{PURSUIT}, desired_linear_vel: 0.7, rotate_to_heading_angular_vel: 1", (0.7, 0, 1)),
         (f"{PURSUIT}, max_linear_vel: 0.7, allow_reversing: true", (0.7, 0.7, 1.8)),
+        ("plugin: Pid, v_linear_max: 2, v_linear_min: -1.5, v_angular_max: 3", (2, 1.5, 3)),
+        ("plugin: Graceful, v_linear_min: 0.1, allow_backward: true", (0.5, 0.5, 1)),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_with_no_smoother_the_controller_gives_the_speeds(read, controller, speeds):
     robot = read(controller)[0].robot
@@ -237,3 +240,16 @@ def test_a_layer_that_marks_fewer_points_than_the_filter_is_a_warning(read, laye
     warnings = [line for line in result.warnings if line.startswith("local_costmap.marks")]
     assert len(warnings) == bool(says) and all(says in line for line in warnings)
     assert "voxel_min_points" in str(result.ignored)
+
+
+def test_sideways_limits_hold_for_the_faster_direction(read):
+    assert read(f"{DWB}, max_vel_y: 0.2, min_vel_y: -0.6")[0].robot.max_lateral_speed == 0.6
+    smoother = "{max_velocity: [1, 1, 2], max_accel: [1.5, 3, 4]}"
+    assert read(velocity_smoother=smoother)[0].robot.max_accel == 3
+
+
+def test_capping_pure_pursuit_at_its_turn_rate_on_the_spot_is_a_warning(read):
+    controller = f"{PURSUIT}, rotate_to_heading_angular_vel: 0.4"
+    assert "caps that at 0.4 rad/s" in str(read(controller)[1].warnings)
+    assert "caps that" not in str(read(controller, velocity_smoother=STRAIGHT)[1].warnings)
+    assert "caps that" not in str(read(controller, {"robot.max_turn_rate": 2.0})[1].warnings)

@@ -15,8 +15,8 @@ FORWARD, REVERSE, SIDEWAYS, TURN = (
 # The names that DWB, TEB, MPPI, pure pursuit, the graceful controller and their kin use.
 _KEYS = {
     FORWARD: ("max_vel_x", "vx_max", "desired_linear_vel", "max_linear_vel", "v_linear_max"),
-    REVERSE: ("max_vel_x_backwards", "min_vel_x", "vx_min"),
-    SIDEWAYS: ("max_vel_y", "vy_max"),
+    REVERSE: ("max_vel_x_backwards", "min_vel_x", "vx_min", "v_linear_min"),
+    SIDEWAYS: ("max_vel_y", "min_vel_y", "vy_max"),
     TURN: (
         "max_vel_theta",
         "wz_max",
@@ -49,6 +49,7 @@ class Controller:
     model: str = ""  # empty if it would drive any kind; `arcs` if it never turns on the spot
     origin: str = ""  # of the model
     geometry: dict[str, Figure] = field(default_factory=dict)  # of a car
+    turns_freely: bool = False  # its turn rate is limited only on the spot
 
 
 class _Settings:
@@ -105,7 +106,7 @@ def _controller(block: Section) -> Controller:
         if figures:
             found.speeds[limit] = max(figures)
     defaults = next((own for part, own in _DEFAULTS.items() if part in settings.plugin), {})
-    given = set(found.speeds)
+    given = {limit for limit, figure in found.speeds.items() if figure.value}
     for limit, value in defaults.items():
         found.speeds.setdefault(limit, Figure(value, f"{block.name()}'s default"))
     for key in "allow_reversing", "allow_backward":
@@ -114,6 +115,7 @@ def _controller(block: Section) -> Controller:
             found.speeds[REVERSE] = Figure(abs(slowest.value), settings.name(key))
     _find_model(settings, found)
     if found.model != "arcs" and ("pursuit" in settings.plugin or "shim" in settings.plugin):
+        found.turns_freely = "pursuit" in settings.plugin and TURN not in given
         usual = found.speeds.get(TURN, Figure(_PURSUIT_TURN, f"{block.name()}'s default"))
         on_the_spot = settings.figure("rotate_to_heading_angular_vel") or usual
         found.speeds[TURN] = max(on_the_spot, found.speeds.get(TURN, on_the_spot))
@@ -141,6 +143,8 @@ def _find_model(settings: _Settings, found: Controller) -> None:
             settings.holder("vy_max").leave_out("vy_max", "its motion model has no sideways speed")
     elif radius and radius.value > 0:
         found.model, found.origin = "car", radius.origin
+    elif settings.get("differential_drive", "bool"):
+        found.model, found.origin = "diff_drive", settings.name("differential_drive")
     elif sideways:
         found.model, found.origin = "omni" if sideways.value else "diff_drive", sideways.origin
     elif not settings.get("use_rotate_to_heading", "bool", True) and "shim" not in settings.plugin:

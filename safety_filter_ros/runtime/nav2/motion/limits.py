@@ -40,9 +40,8 @@ def motion_parameters(document: Document, known: Mapping[str, Any]) -> dict[str,
             TURN, Figure(round(speed.value / max(radius.value, 0.05), 3), radius.origin)
         )
     if rise := _axes(smoother, "max_accel"):  # as an upper bound, too high is safe
-        figures["max_accel"] = Figure(
-            max(rise[0], RobotSettings.max_accel), smoother.name("max_accel")
-        )
+        fastest = max(rise[0], rise[1] if model == "omni" else 0.0, RobotSettings.max_accel)
+        figures["max_accel"] = Figure(fastest, smoother.name("max_accel"))
 
     parameters: dict[str, Any] = {} if model == "diff_drive" else {"robot.model": model}
     for name, figure in figures.items():
@@ -59,6 +58,10 @@ def motion_parameters(document: Document, known: Mapping[str, Any]) -> dict[str,
         why = f"{planned[name].value:g} is left out: the smoother's limit also covers behaviours"
         if planned[name].value != smoothed[name].value:
             document.notes.add(f"{planned[name].origin}: {why}")
+    free = [controller.name for controller in controllers if controller.turns_freely]
+    if free and TURN not in smoothed and (cap := parameters.get(f"robot.{TURN}")):
+        why = f"it has no limit for turning along a path, and the filter caps that at {cap:g} rad/s"
+        document.notes.add(f"{free[0]}: {why}; set robot.{TURN} to the base's", warn=True)
     smoother.leave_out("max_decel", "what the smoother asks for is often more than the base can do")
     _name_assumptions(document, model, {**known, **parameters})
     return parameters
