@@ -15,6 +15,7 @@ from safety_filter_ros.runtime.nav2.layers import costmap_sources, name_unwatche
 from safety_filter_ros.runtime.nav2.leftovers import name_the_rest
 from safety_filter_ros.runtime.nav2.motion.limits import motion_parameters
 from safety_filter_ros.runtime.nav2.sources import (
+    LISTS,
     Source,
     monitor_sources,
     source_parameters,
@@ -25,6 +26,7 @@ from safety_filter_ros.runtime.zones.settings import whole_zones
 from safety_filter_ros.support.textfile import in_file
 
 _ODOMETRY_USERS = ("controller_server", "velocity_smoother", "bt_navigator")
+_SOURCE_SETTINGS = (*LISTS.values(), "map_topic")
 _RAW_INPUT = ("humble", "iron")  # where the Monitor listens on cmd_vel_raw unless it is told
 
 
@@ -99,7 +101,7 @@ def _read(
     topics = {"odom": _odometry_topic(document)}
     approaches: list[Section] = []
     if monitor is None:
-        parameters, watched = _without_monitor(document)
+        parameters, watched = _without_monitor(document, known)
     else:
         topics["cmd_vel_in"] = _input_topic(monitor, distro)
         topics["cmd_vel_out"] = topic_in(monitor, "cmd_vel_out_topic", "cmd_vel")
@@ -156,13 +158,19 @@ def _zones(
     return flat, approaches
 
 
-def _without_monitor(document: Document) -> tuple[dict[str, Any], list[Source]]:
+def _without_monitor(
+    document: Document, known: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[Source]]:
     costmap = document.section("local_costmap")
     if not document.section("local_costmap", shared=False):
         raise InputError(f"it has no section for {MONITOR} or local_costmap: is it Nav2's file?")
-    if not (sources := costmap_sources(costmap)):
-        raise InputError(f"it has no {MONITOR}, and local_costmap has no observation_sources")
-    document.notes.add(f"{MONITOR}: not in the file, so the sources are the local costmap's")
+    if sources := costmap_sources(costmap):
+        document.notes.add(f"{MONITOR}: not in the file, so the sources are the local costmap's")
+    elif not any(known.get(name) for name in _SOURCE_SETTINGS):
+        raise InputError(
+            f"it has no {MONITOR}, and local_costmap has no observation_sources: "
+            f"set one of {', '.join(_SOURCE_SETTINGS)} in a params file"
+        )
     frame = costmap.get("robot_base_frame", "str", "base_link")
     return {"base_frame": frame, **source_parameters(sources)}, sources
 

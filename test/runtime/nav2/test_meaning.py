@@ -253,3 +253,11 @@ def test_capping_pure_pursuit_at_its_turn_rate_on_the_spot_is_a_warning(read):
     assert "caps that at 0.4 rad/s" in str(read(controller)[1].warnings)
     assert "caps that" not in str(read(controller, velocity_smoother=STRAIGHT)[1].warnings)
     assert "caps that" not in str(read(controller, {"robot.max_turn_rate": 2.0})[1].warnings)
+
+
+def test_a_file_with_no_sensor_takes_the_users_and_else_says_what_to_set(tmp_path):
+    path = write(tmp_path, local_costmap="{robot_radius: 0.4, plugins: [static_layer]}")
+    with pytest.raises(InputError, match="set one of scan_topics"):
+        convert(path)
+    settings = Settings.from_parameters(convert(path, own={"cloud_topics": ["depth"]}).parameters)
+    assert settings.topics == ("depth",) and settings.robot.radius == 0.4
