@@ -27,6 +27,7 @@ from safety_filter_ros.support.textfile import in_file
 
 _ODOMETRY_USERS = ("controller_server", "velocity_smoother", "bt_navigator")
 _SOURCE_SETTINGS = (*LISTS.values(), "map_topic")
+_ONE_ABOVE_THE_OTHER = {"base_link", "base_footprint"}
 _RAW_INPUT = ("humble", "iron")  # where the Monitor listens on cmd_vel_raw unless it is told
 
 
@@ -110,6 +111,7 @@ def _read(
         parameters = _general(monitor) | source_parameters(watched)
         zones, approaches = _zones(monitor, sources, distro)
         parameters |= zones
+        _name_other_frame(document, parameters["base_frame"])
     name_unwatched(document, ["local_costmap"] * bool(monitor) + ["global_costmap"], watched)
     published = "" if monitor else outline.USUAL_FOOTPRINT_TOPIC
     parameters |= outline.outline_parameters(document, approaches, known, published)
@@ -124,6 +126,17 @@ def _input_topic(monitor: Section, distro: str) -> str:
         why = f"not given, so {usual} is assumed; Humble's is cmd_vel_raw. Name your distribution"
         monitor.warn("cmd_vel_in_topic", why)
     return topic_in(monitor, "cmd_vel_in_topic", usual)
+
+
+def _name_other_frame(document: Document, base_frame: str) -> None:
+    """The costmap draws its outline in a frame of its own, and ours is the Monitor's."""
+    costmap = document.section("local_costmap", shared=False)
+    if (frame := costmap.hint("robot_base_frame", "str", base_frame)) != base_frame:
+        costmap.note(
+            "robot_base_frame",
+            f"the outline is drawn in {frame}, and is used as it is in the Monitor's {base_frame}",
+            warn={frame, base_frame} != _ONE_ABOVE_THE_OTHER,
+        )
 
 
 def _general(monitor: Section) -> dict[str, Any]:

@@ -261,3 +261,10 @@ def test_a_file_with_no_sensor_takes_the_users_and_else_says_what_to_set(tmp_pat
         convert(path)
     settings = Settings.from_parameters(convert(path, own={"cloud_topics": ["depth"]}).parameters)
     assert settings.topics == ("depth",) and settings.robot.radius == 0.4
+
+
+@pytest.mark.parametrize("frame, warns", [("base_link", False), ("rear_axle", True)])
+def test_an_outline_in_another_frame_than_the_monitors_is_named(read, frame, warns):
+    costmap = COSTMAP.replace("plugins", f"robot_base_frame: {frame}, plugins")
+    result = read(local_costmap=costmap, collision_monitor=monitor())[1]
+    assert f"drawn in {frame}" in str(result.ignored) and (frame in str(result.warnings)) == warns
