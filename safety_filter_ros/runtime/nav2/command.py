@@ -10,7 +10,7 @@ from safety_filter_ros.runtime.configuration.files import (
     load_preset,
     own_parameters,
 )
-from safety_filter_ros.runtime.nav2.conversion import as_yaml, convert
+from safety_filter_ros.runtime.nav2.conversion import NOT_IN_THE_CHAIN, as_yaml, convert
 from safety_filter_ros.runtime.nav2.document import MONITOR
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.support.textfile import in_file
@@ -34,6 +34,9 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     result = convert(args.file, preset, own, args.namespace, args.distro)
     with in_file(args.file):
         build_robot(Settings.from_parameters(result.parameters))  # the footprint may cross itself
+    if "cmd_vel_in" not in result.topics:
+        result.ignored.append(NOT_IN_THE_CHAIN)
+        result.warnings.append(NOT_IN_THE_CHAIN)
 
     path = args.out / "safety_filter.yaml"
     arguments = {"params_file": path.resolve(), "node_name": MONITOR, **result.topics}

@@ -25,6 +25,10 @@ from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.zones.settings import whole_zones
 from safety_filter_ros.support.textfile import in_file
 
+NOT_IN_THE_CHAIN = (
+    f"the file has no {MONITOR}, so Nav2 may drive cmd_vel past the filter: remap Nav2's commands "
+    "to cmd_vel_smoothed, or start Nav2 with nav2_launch"
+)
 _ODOMETRY_USERS = ("controller_server", "velocity_smoother", "bt_navigator")
 _SOURCE_SETTINGS = (*LISTS.values(), "map_topic")
 _ONE_ABOVE_THE_OTHER = {"base_link", "base_footprint"}

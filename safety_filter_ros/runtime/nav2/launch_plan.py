@@ -8,7 +8,7 @@ from typing import NamedTuple
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.files import load_preset, own_parameters
 from safety_filter_ros.runtime.configuration.launch_arguments import flag
-from safety_filter_ros.runtime.nav2.conversion import as_yaml, convert
+from safety_filter_ros.runtime.nav2.conversion import NOT_IN_THE_CHAIN, as_yaml, convert
 from safety_filter_ros.runtime.nav2.document import MONITOR
 
 REPLACED = "replaced_collision_monitor"
@@ -47,6 +47,8 @@ def plan(given: Mapping[str, str], chosen: Collection[str], folder: Path, distro
     scans = result.parameters.get("scan_topics", [])
     remappings = [(scans[0], given["scan"])] if "scan" in chosen and len(scans) == 1 else []
     if not given["nav2_launch"]:
+        if "cmd_vel_in" not in result.topics and "cmd_vel_in" not in chosen:
+            notes = [*notes, NOT_IN_THE_CHAIN]
         return Plan(values, remappings, [], notes)
 
     if values["node_name"] != MONITOR:

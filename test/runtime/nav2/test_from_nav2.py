@@ -91,6 +91,16 @@ def test_with_no_monitor_the_local_costmap_gives_the_sources(tmp_path):
     assert (settings.scans, settings.cloud_topics) == (("lidar",), ("depth",))
 
 
+def test_with_no_monitor_the_user_is_told_to_route_the_commands(tmp_path, capsys):
+    path = str(nav2_file(tmp_path, (MONITOR, "")))
+    assert cli.main(["from-nav2", path, "--out", str(tmp_path)]) == 0
+    assert "past the filter" in capsys.readouterr().out
+    given = DEFAULTS | {"nav2_params": path}
+    assert "past the filter" in str(plan(given, [], tmp_path).notes)
+    assert "past the filter" not in str(plan(given, ["cmd_vel_in"], tmp_path).notes)
+    assert "past the filter" not in str(plan(given | {"nav2_launch": "a.py"}, [], tmp_path).notes)
+
+
 @pytest.mark.parametrize("name", ["/**/collision_monitor", "/a/collision_monitor", "guard", "/**"])
 def test_the_monitor_is_found_under_other_names(tmp_path, name):
     assert converted(tmp_path, ("collision_monitor:", f"{name}:"))[0].state_topic == "monitor_state"

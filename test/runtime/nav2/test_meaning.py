@@ -120,7 +120,12 @@ def test_the_recovery_behaviours_can_still_spin_and_back_up(read):
 
 
 def test_a_preset_that_caps_the_speed_is_a_warning_and_the_rest_comes_on_request(tmp_path, capsys):
-    path = write(tmp_path, f"{MPPI}, vx_max: 0.5, vx_min: -0.2, ax_max: 3.0")
+    controller = f"{MPPI}, vx_max: 0.5, vx_min: -0.2, ax_max: 3.0"
+    path = write(
+        tmp_path,
+        controller,
+        collision_monitor=monitor("cmd_vel_in_topic: smooth, source_timeout: 1"),
+    )
     words = ["from-nav2", str(path), "--preset", "turtlebot4", "--out", str(tmp_path)]
     assert cli.main(words) == 0
     printed = capsys.readouterr().out
