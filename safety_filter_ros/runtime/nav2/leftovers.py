@@ -26,7 +26,8 @@ _REASONS = {
     r"|rotat|delay|holonom|steer": "it shapes Nav2's commands, which the filter takes as they come",
     r"footprint|robot_radius|polygons": "the filter guards one outline, taken from elsewhere",
     r"range|_height|[_.]z$|fov|persistence|decay|clearing|inf_is|sensor|source|topics?$|update_rate"
-    r"|filter|threshold$|\.phi$|cone|voxel|intensity|model_type": "the filter judges each reading by its own rules",
+    r"|filter|threshold$|\.phi$|cone|voxel|intensity"
+    r"|model_type": "the filter judges each reading by its own rules",
 }
 
 
