@@ -15,6 +15,7 @@ from safety_filter_ros.runtime.nav2.layers import costmap_sources, name_unwatche
 from safety_filter_ros.runtime.nav2.leftovers import name_the_rest
 from safety_filter_ros.runtime.nav2.motion.limits import motion_parameters
 from safety_filter_ros.runtime.nav2.sources import (
+    LISTS,
     Source,
     monitor_sources,
     source_parameters,
@@ -24,7 +25,13 @@ from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.zones.settings import whole_zones
 from safety_filter_ros.support.textfile import in_file
 
+NOT_IN_THE_CHAIN = (
+    f"the file has no {MONITOR}, so Nav2 may drive cmd_vel past the filter: remap Nav2's commands "
+    "to cmd_vel_smoothed, or start Nav2 with nav2_launch"
+)
 _ODOMETRY_USERS = ("controller_server", "velocity_smoother", "bt_navigator")
+_SOURCE_SETTINGS = (*LISTS.values(), "map_topic")
+_ONE_ABOVE_THE_OTHER = {"base_link", "base_footprint"}
 _RAW_INPUT = ("humble", "iron")  # where the Monitor listens on cmd_vel_raw unless it is told
 
 
@@ -99,7 +106,7 @@ def _read(
     topics = {"odom": _odometry_topic(document)}
     approaches: list[Section] = []
     if monitor is None:
-        parameters, watched = _without_monitor(document)
+        parameters, watched = _without_monitor(document, known)
     else:
         topics["cmd_vel_in"] = _input_topic(monitor, distro)
         topics["cmd_vel_out"] = topic_in(monitor, "cmd_vel_out_topic", "cmd_vel")
@@ -108,6 +115,7 @@ def _read(
         parameters = _general(monitor) | source_parameters(watched)
         zones, approaches = _zones(monitor, sources, distro)
         parameters |= zones
+        _name_other_frame(document, parameters["base_frame"])
     name_unwatched(document, ["local_costmap"] * bool(monitor) + ["global_costmap"], watched)
     published = "" if monitor else outline.USUAL_FOOTPRINT_TOPIC
     parameters |= outline.outline_parameters(document, approaches, known, published)
@@ -122,6 +130,17 @@ def _input_topic(monitor: Section, distro: str) -> str:
         why = f"not given, so {usual} is assumed; Humble's is cmd_vel_raw. Name your distribution"
         monitor.warn("cmd_vel_in_topic", why)
     return topic_in(monitor, "cmd_vel_in_topic", usual)
+
+
+def _name_other_frame(document: Document, base_frame: str) -> None:
+    """The costmap draws its outline in a frame of its own, and ours is the Monitor's."""
+    costmap = document.section("local_costmap", shared=False)
+    if (frame := costmap.hint("robot_base_frame", "str", base_frame)) != base_frame:
+        costmap.note(
+            "robot_base_frame",
+            f"the outline is drawn in {frame}, and is used as it is in the Monitor's {base_frame}",
+            warn={frame, base_frame} != _ONE_ABOVE_THE_OTHER,
+        )
 
 
 def _general(monitor: Section) -> dict[str, Any]:
@@ -156,13 +175,19 @@ def _zones(
     return flat, approaches
 
 
-def _without_monitor(document: Document) -> tuple[dict[str, Any], list[Source]]:
+def _without_monitor(
+    document: Document, known: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[Source]]:
     costmap = document.section("local_costmap")
     if not document.section("local_costmap", shared=False):
         raise InputError(f"it has no section for {MONITOR} or local_costmap: is it Nav2's file?")
-    if not (sources := costmap_sources(costmap)):
-        raise InputError(f"it has no {MONITOR}, and local_costmap has no observation_sources")
-    document.notes.add(f"{MONITOR}: not in the file, so the sources are the local costmap's")
+    if sources := costmap_sources(costmap):
+        document.notes.add(f"{MONITOR}: not in the file, so the sources are the local costmap's")
+    elif not any(known.get(name) for name in _SOURCE_SETTINGS):
+        raise InputError(
+            f"it has no {MONITOR}, and local_costmap has no observation_sources: "
+            f"set one of {', '.join(_SOURCE_SETTINGS)} in a params file"
+        )
     frame = costmap.get("robot_base_frame", "str", "base_link")
     return {"base_frame": frame, **source_parameters(sources)}, sources
 

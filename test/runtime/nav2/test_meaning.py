@@ -58,6 +58,7 @@ def read(tmp_path):
         (PURSUIT, {"planner_server": HYBRID}, "diff_drive", 0),
         (f"{DWB}, max_vel_y: 0.4", {}, "omni", 0),
         (PURSUIT, {"velocity_smoother": SLIDING}, "omni", 0),
+        ("plugin: Neo, max_vel_y: 0.4, differential_drive: true", {}, "diff_drive", 0),
         (
             f"plugin: RotationShim, primary_controller: {{{MPPI}, motion_model: Omni}}",
             {},
@@ -65,7 +66,7 @@ def read(tmp_path):
             0,
         ),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_the_kind_of_base(read, controller, nodes, model, radius):
     robot = read(controller, **nodes)[0].robot
@@ -102,8 +103,10 @@ def test_a_steering_angle_in_place_of_the_turn_rate_is_refused(read):
         (f"{TEB}, max_vel_x: 0.6, max_vel_x_backwards: 0.1", (0.6, 0.1, 0.3)),
         (f"{PURSUIT}, desired_linear_vel: 0.7, rotate_to_heading_angular_vel: 1", (0.7, 0, 1)),
         (f"{PURSUIT}, max_linear_vel: 0.7, allow_reversing: true", (0.7, 0.7, 1.8)),
+        ("plugin: Pid, v_linear_max: 2, v_linear_min: -1.5, v_angular_max: 3", (2, 1.5, 3)),
+        ("plugin: Graceful, v_linear_min: 0.1, allow_backward: true", (0.5, 0.5, 1)),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_with_no_smoother_the_controller_gives_the_speeds(read, controller, speeds):
     robot = read(controller)[0].robot
@@ -117,7 +120,12 @@ def test_the_recovery_behaviours_can_still_spin_and_back_up(read):
 
 
 def test_a_preset_that_caps_the_speed_is_a_warning_and_the_rest_comes_on_request(tmp_path, capsys):
-    path = write(tmp_path, f"{MPPI}, vx_max: 0.5, vx_min: -0.2, ax_max: 3.0")
+    controller = f"{MPPI}, vx_max: 0.5, vx_min: -0.2, ax_max: 3.0"
+    path = write(
+        tmp_path,
+        controller,
+        collision_monitor=monitor("cmd_vel_in_topic: smooth, source_timeout: 1"),
+    )
     words = ["from-nav2", str(path), "--preset", "turtlebot4", "--out", str(tmp_path)]
     assert cli.main(words) == 0
     printed = capsys.readouterr().out
@@ -219,3 +227,49 @@ def test_a_speed_mask_and_an_omni_localiser_are_notes_and_no_warnings(read):
     assert settings.robot.model == "diff_drive" and settings.source("scan").required
     for name in "local_costmap.slow", "amcl.robot_model_type":
         assert name in str(result.ignored) and name not in str(result.warnings)
+
+
+@pytest.mark.parametrize(
+    "layer, says",
+    [
+        ("plugin: 'nav2_costmap_2d::ObstacleLayer'", ""),
+        ("plugin: 'nav2_costmap_2d::VoxelLayer'", ""),
+        ("plugin: 'nav2_costmap_2d::VoxelLayer', z_voxels: 12, z_resolution: 0.05", "at 0.6 m"),
+        ("plugin: 'mine::BrightVoxelLayer', min_intensity: 3", "only some points of depth"),
+    ],
+    ids=range(4),
+)
+def test_a_layer_that_marks_fewer_points_than_the_filter_is_a_warning(read, layer, says):
+    source = "observation_sources: depth, depth: {data_type: PointCloud2, voxel_min_points: 2}"
+    result = read(local_costmap=f"{{plugins: [marks], marks: {{{layer}, {source}}}}}")[1]
+    warnings = [line for line in result.warnings if line.startswith("local_costmap.marks")]
+    assert len(warnings) == bool(says) and all(says in line for line in warnings)
+    assert "voxel_min_points" in str(result.ignored)
+
+
+def test_sideways_limits_hold_for_the_faster_direction(read):
+    assert read(f"{DWB}, max_vel_y: 0.2, min_vel_y: -0.6")[0].robot.max_lateral_speed == 0.6
+    smoother = "{max_velocity: [1, 1, 2], max_accel: [1.5, 3, 4]}"
+    assert read(velocity_smoother=smoother)[0].robot.max_accel == 3
+
+
+def test_capping_pure_pursuit_at_its_turn_rate_on_the_spot_is_a_warning(read):
+    controller = f"{PURSUIT}, rotate_to_heading_angular_vel: 0.4"
+    assert "caps that at 0.4 rad/s" in str(read(controller)[1].warnings)
+    assert "caps that" not in str(read(controller, velocity_smoother=STRAIGHT)[1].warnings)
+    assert "caps that" not in str(read(controller, {"robot.max_turn_rate": 2.0})[1].warnings)
+
+
+def test_a_file_with_no_sensor_takes_the_users_and_else_says_what_to_set(tmp_path):
+    path = write(tmp_path, local_costmap="{robot_radius: 0.4, plugins: [static_layer]}")
+    with pytest.raises(InputError, match="set one of scan_topics"):
+        convert(path)
+    settings = Settings.from_parameters(convert(path, own={"cloud_topics": ["depth"]}).parameters)
+    assert settings.topics == ("depth",) and settings.robot.radius == 0.4
+
+
+@pytest.mark.parametrize("frame, warns", [("base_link", False), ("rear_axle", True)])
+def test_an_outline_in_another_frame_than_the_monitors_is_named(read, frame, warns):
+    costmap = COSTMAP.replace("plugins", f"robot_base_frame: {frame}, plugins")
+    result = read(local_costmap=costmap, collision_monitor=monitor())[1]
+    assert f"drawn in {frame}" in str(result.ignored) and (frame in str(result.warnings)) == warns
