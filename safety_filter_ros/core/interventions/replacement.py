@@ -121,6 +121,8 @@ class Replacer:
         problem, sent = self._problem, self._problem.real.previous
         if not self._last.opposed or sent is None:
             return None
+        # The driver's new steering is added at once. So the gap only closes, and cannot oscillate.
+        sent = sent[0], sent[1], sent[2] + self.stage.wish[2] - self._last.wish[2]
         step = handover.towards(sent, self._command, speed_of(problem.velocity), problem.law.dt)
         if step is None:
             return None
