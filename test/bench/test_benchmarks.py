@@ -37,7 +37,7 @@ def test_the_plain_torch_version_computes_the_filters_costs():
     robot, circles = Unicycle(), np.array([[0.5, 0.3, 0.1], [1.2, -0.2, 0.1]])
     safety = SafetyFilter(robot, 20, 100, "backup", sampler=SVMPC(knots=None), seed=0)
     safety.step((0, 0, 0, 1), (0, 0), Circles(circles[:, :2], circles[:, 2]))
-    draws = safety._latest.draws
+    draws = safety._search.draws
     start = torch.tensor([[0.1, 0.0, 0.0, 1.0]])
     plain = TorchProblem(robot, circles).costs(start, torch.from_numpy(draws.samples))
     np.testing.assert_allclose(plain, draws.costs, atol=0.01)

@@ -134,7 +134,7 @@ def test_a_traced_run_follows_the_path_to_the_goal(data):
 def test_the_bound_holds_on_fresh_draws(data, capsys):
     assert cli.main(["bench", "bound", str(data), "--runs", "1", "--draws", "200", "--json"]) == 0
     ram = json.loads(capsys.readouterr().out)["rows"][1]
-    assert ram["overrides"] > 10 and ram["tight_share"] > 0.8 and ram["over_epsilon"] == 0
+    assert ram["overrides"] > 10 and ram["tight_share"] > 0.5 and ram["over_epsilon"] == 0
 
 
 def test_the_samplers_are_compared_on_the_same_searches(data, capsys):

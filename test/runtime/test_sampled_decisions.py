@@ -56,3 +56,11 @@ def test_the_chosen_sample_passes_the_post():
     reports = Loop(POST).run(AHEAD, 4.0)
     courses = [report.decision.course() for report in reports if "steering" in report.reason]
     assert courses and np.hypot(*(courses[0] - (2.5, 0.0)).T).min() > 0.3
+
+
+def test_a_standing_robots_first_scan_may_be_older_than_its_first_odometry():
+    loop = Loop(POST)
+    scan = loop.sim.scan()
+    loop.sim.step(0.2)
+    loop.sensors["scan"] = lambda: scan
+    assert loop.tick(AHEAD).state == "pass"

@@ -17,6 +17,7 @@ HISTORY = 12.0  # seconds; longer than any time-out
 TRUST_FASTER, TRUST_SLOWER = 0.25, 0.4  # time constants, s: "faster" is believed sooner
 SURPRISE, SURPRISE_SHARE = 0.1, 0.2  # a larger disagreement with the model is not noise
 ENCODER_NOISE = 0.01
+SCAN_AGE = 0.25  # s by which a standing robot's first scan may be older than its first odometry
 SILENCE = (math.nan,) * 3
 JUMP_DISTANCE, JUMP_ANGLE = 0.2, 0.3
 
@@ -94,10 +95,13 @@ class Estimator:
     def at(self, time: float) -> Fix | None:
         """Interpolated in the past, and driven on by the commands after the latest odometry."""
         index = bisect_right(self._fixes, time, key=lambda fix: fix.time)
-        if not self._fixes or time < self._fixes[0].time - 2 * self.robot.dt:
+        if not self._fixes:
             return None
         if index == 0:
             first = self._fixes[0]
+            standing = max(map(abs, self.robot.twist(first.motion))) < 2 * ENCODER_NOISE
+            if first.time - time > max(2 * self.robot.dt, SCAN_AGE * standing):
+                return None
             back = [rate * (time - first.time) for rate in self.robot.twist(first.motion)]
             return Fix(time, compose(first.pose, (back[0], back[1], back[2])), first.motion)
         if index == len(self._fixes):
