@@ -133,6 +133,11 @@ class SafetyFilter:
     def step(self, state: Any, nominal: Any, obstacles: Obstacles | None = None) -> Decision:
         return self.sampled(self.decide(self.problem(state, obstacles), nominal))
 
+    def prepare(self, problem: RobotProblem) -> None:
+        """Does what it can for `decide` before the command is known."""
+        if self._replacer is not None:
+            self._replacer.prepare(problem)
+
     def decide(self, problem: Problem, nominal: Any) -> Decision:
         """The first half of `step`. On a real base it samples only if the answer needs that."""
         command, limited = problem.bound(nominal)

@@ -100,6 +100,7 @@ class RobotProblem:
         )
         geometry, self.clearance, self._tolerance = around
         self.geometry = geometry if real is IDEAL else geometry._replace(bases=real.bases)
+        self._braking: dict[Triple, np.ndarray | None] = {}
         self._seen: tuple[float, CostMap] | None = None
         self._whole: tuple[float, CostMap] | None = None
 
@@ -200,6 +201,11 @@ class RobotProblem:
         return None
 
     def braking_after(self, first: Triple) -> np.ndarray | None:
+        if first not in self._braking:
+            self._braking[first] = self._verified_braking(first)
+        return self._braking[first]
+
+    def _verified_braking(self, first: Triple) -> np.ndarray | None:
         if self.real.exact:
             return self.verified(np.array([first]), PLAIN_BRAKING)
         # What stops a base with a lag soonest is zero. A ramp keeps it on its path.

@@ -74,7 +74,11 @@ class Settings:
         0.15, "Share of the braking that backups leave unused, for noise.", 0, 0.9, live=True
     )
     gentle_braking: float = setting(
-        0.6, "Step in when no stop with this share of the braking is left. 0 waits for the last.", 0, 1, live=True
+        0.6,
+        "Step in when no stop with this share of the braking is left. 0 waits for the last.",
+        0,
+        1,
+        live=True,
     )
     turn_error: float = setting(
         0.03,

@@ -171,7 +171,7 @@ class Supervisor:
         with suppress(Exception):  # the tick will meet the same error, and report it
             situation, problems = self._look(expected)
             if situation is not None:
-                self._pilot.problem(situation)
+                self.filter.prepare(self._pilot.problem(situation))
                 self._prepared = situation, problems
 
     def answer(self, now: float) -> Report:

@@ -29,6 +29,8 @@ def test_the_true_safe_set_knows_braking_swerving_and_neither():
 
     assert stops(10.66, 0.0, 10.0)  # a step, then 0.55 m of braking
     assert stops(0.5, 0.0, 0.05)
+    crawling = np.array([[0.0, 0.0, 0.0, 0.1 + 1e-7]])
+    assert can_stop(crawling, still, np.array([[5.0, 0.0, 0.1]]))[0]
     assert not stops(10.4, 0.0, 10.0)
     assert not stops(0.05, 0.0, 0.01)  # between two steps
 

@@ -75,7 +75,7 @@ def test_it_eases_in_early_and_hands_control_back_without_a_jump():
 
 def test_a_polygon_that_pushes_at_a_wall_keeps_room_to_turn():
     loop = Loop(wall_at(1.5), robot=JACKAL)
-    loop.run(AHEAD, 4.0)
+    loop.run(AHEAD, 8.0)
     loop.run(SPIN, 2.5)
     assert np.abs(np.array(loop.poses)[:, 2]).max() > 2.0 and loop.sim.min_clearance > 0.04
 

@@ -33,6 +33,12 @@ def _blocked(
 
 
 @njit(cache=True)
+def _speed_cell(speed: float) -> int:
+    """Rest has a cell of its own, or a tiny speed would hide it and the search would never end."""
+    return round(speed * 1000) + (speed > 0)
+
+
+@njit(cache=True)
 def _search(state: np.ndarray, control: np.ndarray, circles: np.ndarray) -> bool:
     x, y, theta, speed = state
     if _blocked(x, y, math.cos(theta), math.sin(theta), speed * DT, circles):
@@ -51,7 +57,7 @@ def _search(state: np.ndarray, control: np.ndarray, circles: np.ndarray) -> bool
         x, y = x + speed * DT * cos, y + speed * DT * sin
         for after in (min(speed + change, MAX_SPEED), speed, max(speed - change, 0.0)):
             for turned in range(heading - TURNS // 2, heading + TURNS // 2 + 1):
-                cell = (round(x / CELL), round(y / CELL), turned, round(after * 1000))
+                cell = (round(x / CELL), round(y / CELL), turned, _speed_cell(after))
                 if cell not in seen:
                     seen.add(cell)
                     stack.append((x, y, turned, after))

@@ -186,7 +186,7 @@ def paths_of(
 def _tail_step(menu: Menu, leg: Leg, driven: Value) -> Triple:
     """It goes on in the commanded direction. A base that stays where it is has used up no room."""
     asked = most(root(menu.forward * menu.forward + menu.sideways * menu.sideways), TINY)
-    length = leg.tail_step / asked * least(driven / (0.3 * leg.tail_step), 1.0)
+    length = leg.tail_step / asked * least(driven / (0.02 * leg.tail_step), 1.0)
     return menu.forward * length, menu.sideways * length, 0.0 * length
 
 

@@ -13,6 +13,7 @@ from safety_filter_ros.obstacles.columns import RADIUS, VELOCITY, XY
 
 # The gap that is wanted in m, and the seconds ahead that count: for who walks, and who stands.
 WALKING, STANDING = (0.7, 4.5), (0.5, 3.0)
+STRAYING = 0.3  # m/s by which a walker may leave their predicted line
 NIMBLE = 0.35  # m/s; a slower robot cannot get out of anyone's way
 
 
@@ -46,6 +47,7 @@ def _close_narrow_side(
     offsets = others - person[XY] - person[VELOCITY] * seconds
     needed = person[RADIUS] + person[WANTED] + problem.robot.footprint.half_width
     aside = (offsets @ left)[np.abs(offsets @ forward) < needed]
+    needed += STRAYING * seconds * person[VELOCITY].any()
     to_left, to_right = (side[side > 0].min(initial=needed) for side in (aside, -aside))
     person[XY] += left * (to_right - to_left) / 2
     person[RADIUS] += abs(to_right - to_left) / 2

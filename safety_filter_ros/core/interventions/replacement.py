@@ -40,6 +40,14 @@ class Replacer:
         self._detour = Detour() if kind.detours else None
         self._last = LastTick()
 
+    def prepare(self, problem: RobotProblem) -> None:
+        """Builds the maps that this tick needs if its command is like the last one."""
+        if problem.real.gentle_braking and self._last.wish != REST:
+            stage = Stage(problem, self._last.wish, 0.0, self._usual.swerves, self._last)
+            problem.seen_map(stage.pace.reach)
+            if self._last.grounds:
+                problem.whole_map(stage.pace.hard_reach)
+
     def begin(self, problem: RobotProblem, command: Triple) -> None:
         robot, motion = problem.robot, problem.motion
         self.sampler.tick += 1

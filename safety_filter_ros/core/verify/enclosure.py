@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from safety_filter_ros.core.verify.tube import AHEAD, ASIDE, HIGH, LEAST, LOW, MOST, TURN
-from safety_filter_ros.models.arithmetic import most
+from safety_filter_ros.models.arithmetic import Triple, most
 from safety_filter_ros.models.footprint import segment_square
 from safety_filter_ros.support.jit import compiled, inlined
 
@@ -50,6 +50,31 @@ def headings(tube: np.ndarray, sums: np.ndarray, row: int) -> tuple[float, float
     return sums[row, RIGHTMOST] + tube[row, LEAST, TURN], sums[row, LEFTMOST] + tube[
         row, MOST, TURN
     ]
+
+
+@compiled
+def circles(tube: np.ndarray, sums: np.ndarray, start: Triple, radius: float) -> np.ndarray:
+    """For each step, a circle (x, y, radius) that holds every base of this outer `radius`.
+
+    It is cheap and rough. It follows the middle path, and each step widens it by what a base
+    can differ.
+    """
+    result, (x, y, _) = np.empty((len(tube), 3)), start
+    for row in range(len(tube)):
+        step, (right, left) = tube[row], headings(tube, sums, row)
+        length = _longest(step, AHEAD) + _longest(step, ASIDE)
+        # A base that reverses within the step drives up to three times its furthest distance.
+        radius += 1.5 * length * (left - right)
+        result[row, 0], result[row, 1], result[row, 2] = (
+            x,
+            y,
+            radius + length + sums[row + 1, STRAY],
+        )
+        radius += (_spread(step, LOW, AHEAD) + _spread(step, LOW, ASIDE)) / 2
+        ahead, aside = step[LOW, AHEAD] + step[HIGH, AHEAD], step[LOW, ASIDE] + step[HIGH, ASIDE]
+        cos, sin = math.cos((right + left) / 2), math.sin((right + left) / 2)
+        x, y = x + (cos * ahead - sin * aside) / 2, y + (sin * ahead + cos * aside) / 2
+    return result
 
 
 @compiled

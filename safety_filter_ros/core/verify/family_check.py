@@ -18,6 +18,7 @@ from safety_filter_ros.core.verify.enclosure import (
     SIN,
     STRAY,
     box_distance,
+    circles,
     enclose,
     headings,
     polygon_distance,
@@ -59,17 +60,19 @@ def family_slack(plan: np.ndarray, dt: float, geometry: Geometry, floor: float) 
     if math.hypot(*bases.pose[:2]) + sums[-1, DRIVEN] + body.outer_radius > geometry.reach:
         return UNCHECKABLE
 
-    discs, worst = _within_reach(geometry, sums[-1, DRIVEN] + sums[-1, STRAY]), 0.0
+    around, worst = circles(tube, sums, bases.pose, body.outer_radius), 0.0
+    discs = _within_reach(geometry, sums[-1, DRIVEN] + sums[-1, STRAY], around)
     if geometry.leeway:
         worst = _extremes_slack(tube, body, bases.pose, first, discs)
     discs[:, KEEP] -= geometry.leeway
     for row in range(len(tube) - 1, first - 1, -1):  # most plans fail at their end
         if worst < floor:
             return worst
-        worst = _step_slack(tube, sums, body, bases.pose, row, discs, worst, floor)
+        worst = _step_slack(tube, sums, around, body, bases.pose, row, discs, worst, floor)
 
     # Moving discs count only while the robot may move, which is passive safety.
     sums, discs = totals(timed, bases.pose[2]), np.empty((len(geometry.moving), 3))
+    around = circles(timed, sums, bases.pose, body.outer_radius)
     early = (family.latest - family.earliest) / 2  # their time 0 is the mean latency
     for row in range(first, len(timed) if len(discs) else 0):
         if worst >= floor and timed[row].any():
@@ -82,7 +85,7 @@ def family_slack(plan: np.ndarray, dt: float, geometry: Geometry, floor: float) 
                     y + vy * time,
                     keep,
                 )
-            worst = _step_slack(timed, sums, body, bases.pose, row, discs, worst, floor)
+            worst = _step_slack(timed, sums, around, body, bases.pose, row, discs, worst, floor)
     return worst
 
 
@@ -90,6 +93,7 @@ def family_slack(plan: np.ndarray, dt: float, geometry: Geometry, floor: float) 
 def _step_slack(
     tube: np.ndarray,
     sums: np.ndarray,
+    around: np.ndarray,
     body: Outline,
     start: Triple,
     row: int,
@@ -100,13 +104,18 @@ def _step_slack(
     """The lesser of `worst` and the slack during step `row`."""
     # Each interval passes the discs that it cannot clear on to its halves, as a run of `suspects`.
     suspects = np.empty(len(discs) * (MOST_HALVINGS + 2), np.int32)
+    (near_x, near_y, radius), count = around[row], 0
     for disc in range(len(discs)):
-        suspects[disc] = disc
+        dx, dy, apart = discs[disc, X] - near_x, discs[disc, Y] - near_y, radius + discs[disc, KEEP]
+        suspects[count] = disc
+        count += dx * dx + dy * dy <= apart * apart
+    if not count:
+        return worst
     right, left = headings(tube, sums, row)
-    intervals, turned = [(right, left, 0, len(discs), 0)], np.empty_like(body.vertices)
+    intervals, turned = [(right, left, 0, count, 0)], np.empty_like(body.vertices)
     lever = body.arm + sums[row + 1, DRIVEN] / 4  # about how far a radian moves the box's edge
     reach, outline = np.empty(SIDES), np.empty(SIDES)
-    while intervals and len(discs) and worst >= floor:
+    while intervals and worst >= floor:
         right, left, first, last, depth = intervals.pop()
         middle, half = (right + left) / 2, (left - right) / 2
         angle, pad = (
@@ -179,14 +188,19 @@ def _distance(
 
 
 @inlined
-def _within_reach(geometry: Geometry, way: float) -> np.ndarray:
-    """A copy of the fixed discs that a base can come near, if it drives no more than `way`."""
+def _within_reach(geometry: Geometry, way: float, around: np.ndarray) -> np.ndarray:
+    """A copy of the fixed discs within `way` of the start, and in the box of the circles."""
     near, count, (start_x, start_y, _) = np.empty_like(geometry.discs), 0, geometry.bases.pose
+    left = bottom = math.inf
+    right = top = -math.inf
+    for x, y, radius in around:
+        left, right = min(left, x - radius), max(right, x + radius)
+        bottom, top = min(bottom, y - radius), max(top, y + radius)
     for disc in range(len(near)):
         x, y, keep = geometry.discs[disc, X], geometry.discs[disc, Y], geometry.discs[disc, KEEP]
-        if (x - start_x) ** 2 + (y - start_y) ** 2 <= (
-            way + geometry.body.outer_radius + keep
-        ) ** 2:
+        reach = way + geometry.body.outer_radius + keep
+        boxed = left - keep <= x <= right + keep and bottom - keep <= y <= top + keep
+        if boxed and (x - start_x) ** 2 + (y - start_y) ** 2 <= reach * reach:
             near[count, X], near[count, Y], near[count, KEEP] = x, y, keep
             count += 1
     return near[:count]
