@@ -20,12 +20,14 @@ def test_ros_reads_back_what_was_written(frame):
             random.normal(size=(index % 4, 2)) if index else None,
             (1.0, 2.0, 3.0),
             index,
+            "ü" * (index % 3) + "t" * (index % 2),
         )
         for index in range(12)
     ]
     read = deserialize_message(markers.serialize(written, frame, lifetime=2), MarkerArray).markers
     for ours, theirs in zip(written, read, strict=True):
         expected = Marker(ns=ours.name, id=ours.id, type=Marker.LINE_LIST, points=theirs.points)
+        expected.text = ours.text
         expected.header.frame_id, expected.lifetime.sec = frame, 2
         expected.action = Marker.DELETE if ours.id in (4, 8) else Marker.ADD
         color, scale, place = expected.color, expected.scale, expected.pose.position
