@@ -77,7 +77,8 @@ def advance(family: Family, bounds: Bounds, targets: Bounds, dt: Value) -> tuple
     """
     (low, high), (lowest, highest) = bounds, targets
     lower, upper = _efforts(family, low, lowest, dt), _efforts(family, high, highest, dt)
-    busy = outer(UP, lower, upper)  # each axis must share the motors with the busiest of the others
+    # The axes share the motors. Some base may be at either bound, with the opposite target.
+    busy = outer(UP, _efforts(family, low, highest, dt), _efforts(family, high, lowest, dt))
     low, low_mean = _respond(family, DOWN, low, lowest, lower, busy, dt)
     high, high_mean = _respond(family, UP, high, highest, upper, busy, dt)
     return (low, high), (low_mean, high_mean)

@@ -147,6 +147,30 @@ def test_an_accepted_plan_keeps_the_margin_on_every_base_and_outline(late):
     assert len(gaps) > 0.02 * DRAWS and min(gaps) < MARGIN + 0.02
 
 
+def test_an_axis_shares_the_motors_with_a_base_that_obeys_the_other_command():
+    """One of these bases comes within 2.1 cm of the point."""
+    corners = [
+        [-0.591, -0.394],
+        [0.394, -0.394],
+        [0.394, -0.325],
+        [1.528, -0.325],
+        [1.528, -0.227],
+        [0.394, -0.227],
+        [0.394, 0.227],
+        [1.528, 0.227],
+        [1.528, 0.325],
+        [0.394, 0.325],
+        [0.394, 0.394],
+        [-0.591, 0.394],
+    ]
+    robot = Omni(DT, footprint=corners, max_accel=3.75, max_decel=2.35, max_turn_accel=8.59)
+    family = Family(0.0063, 0.054, 0.0065, 0.74, 1.186, 3.75, 2.35, 8.59, 0.0, 0.0)
+    motion, plan = (-0.739, 0.36, 1.284), np.array([[0.12, -0.862, 0.528]])
+    bases = Bases(family, 0.0, ORIGIN, motion, np.array([[-1.0, *motion]]), DT)
+    assert not accepted(robot, bases, plan, np.array([1.002, 1.045]))
+    assert accepted(robot, bases, plan, np.array([1.3, 1.4]))
+
+
 def test_the_fast_verifier_never_accepts_what_the_plain_one_rejects_on_a_family():
     random, verdicts = np.random.default_rng(0), []
     while len(verdicts) < 20:
