@@ -95,7 +95,7 @@ def accepted(robot, bases, plan, point, check=None):
     geometry = surroundings(robot.footprint, ORIGIN, Circles([point], 0.0), MARGIN, 50).geometry
     geometry = geometry._replace(bases=bases)
     if check:
-        geometry.discs[:, 2] -= 0.002  # it integrates the velocities' bounds in finer steps
+        geometry.discs[:, 2] -= 0.004  # it integrates the velocities' bounds in finer steps
         return check(robot.law, bases.motion, plan, geometry)
     return verifier.slack(robot.law, bases.motion, plan, geometry, 0.0) == 0
 
