@@ -141,14 +141,15 @@ class SafetyFilter:
     def decide(self, problem: Problem, nominal: Any) -> Decision:
         """The first half of `step`. On a real base it samples only if the answer needs that."""
         command, limited = problem.bound(nominal)
+        replacer = self._replacer_for(problem)
         try:
-            choice = self._algorithm_1(problem, command)
+            choice = self._algorithm_1(problem, command, replacer)
         except RuntimeError as error:  # a lost device or exhausted memory
             self._search = None
             choice = fall_back(problem, self.backup, "fault", self._kind.swerves)
             choice = choice._replace(note=f"the sampler failed: {error}; {choice.note}")
-        if self._replacer is not None:
-            self._replacer.ended(choice)
+        if replacer is not None:
+            replacer.ended(choice)
         if limited and choice.status == "pass":
             choice = choice._replace(status="limited", note="the command exceeds the limits")
         return self._decision(problem, choice)
@@ -195,9 +196,14 @@ class SafetyFilter:
         parts = (min(DRAWS_AT_ONCE, draws - done) for done in range(0, draws, DRAWS_AT_ONCE))
         return sum(map(self._search.count_safe, parts)) / draws
 
-    def _algorithm_1(self, problem: Any, command: Any) -> Choice:
+    def _replacer_for(self, problem: Any) -> Replacer | None:
+        """The paper's algorithm needs none: on an exact model, it runs the stored backup."""
+        paper = self._replacer is None or (self._kind.weights is None and problem.real.exact)
+        return None if paper else self._replacer
+
+    def _algorithm_1(self, problem: Any, command: Any, replacer: Replacer | None) -> Choice:
         """The command passes if each search finds a backup after it. The last one's is verified."""
-        replacer, self._search = self._replacer, None
+        self._search = None
         if replacer is not None:
             replacer.begin(problem, command)
             if (choice := replacer.detour()) is not None:

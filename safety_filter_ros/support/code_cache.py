@@ -72,8 +72,10 @@ class CodeCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
 
-        context.refresh()
+        # Finished code needs only the runtime. Numba's own cache also loads the whole compiler.
+        rtsys.initialize(context)
         if not (sources := self._sources(signature)):
             return None
         name = self._entry(signature, sources, context.codegen())
@@ -161,7 +163,8 @@ def _with_imports(source: Path) -> frozenset[Path]:
 @cache
 def _imports(source: Path) -> list[Path]:
     # A kernel may inline a model's law without importing it.
-    found = [path for path in _SOURCES if path.parent == source.parent == _PACKAGE / "models"]
+    models = _PACKAGE / "models"
+    found = list(models.glob("*.py")) if source.parent == models else []
     for module, names in _IMPORT.findall(_SOURCES[source]):
         if not module:  # the package loads its own names lazily, from anywhere
             return list(_SOURCES)

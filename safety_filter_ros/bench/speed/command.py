@@ -121,7 +121,7 @@ def _stages(obstacles: Circles, state: np.ndarray) -> dict[str, Tick]:
     draws, scene = problem.draw(REST), _scene(obstacles, state)
     means, weights, sigmas = draws.mixture
     noise = partial(cpu.drawn, Stream(0, 0), means, weights, sigmas, BY_WEIGHT, ROLLOUTS)
-    arguments = scene, noise()
+    arguments = scene, noise(), cpu.COSTS
     return {
         "obstacles": lambda _: safety.problem(state, obstacles),
         "search": lambda _: problem.draw(REST),
@@ -172,5 +172,5 @@ def _vector_instructions(obstacles: Circles) -> int:
     """Packed float arithmetic in the kernel. Cached code hides its text, so it compiles afresh."""
     python = cpu.score.py_func  # type: ignore[attr-defined]
     fresh: Any = numba.njit(fastmath=True, error_model="numpy")(python)
-    fresh(_scene(obstacles, TRAPPED), np.zeros((2, cpu.padded(1)), np.float32))
+    fresh(_scene(obstacles, TRAPPED), np.zeros((2, cpu.padded(1)), np.float32), cpu.COSTS)
     return len(_PACKED_FLOATS.findall(fresh.inspect_asm(fresh.signatures[0])))

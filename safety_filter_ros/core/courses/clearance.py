@@ -4,7 +4,7 @@ import numpy as np
 
 from safety_filter_ros.core.courses.layout import Leg, Pose, Rows
 from safety_filter_ros.core.sampling.field import CELLS, FAR, LEVEL_CAP, unpacked
-from safety_filter_ros.models.arithmetic import TINY, Triple, Value, clip, least, root, where
+from safety_filter_ros.models.arithmetic import Value, clip, least, root, where
 from safety_filter_ros.obstacles.columns import GROWTH, KEEP, RADIUS, VX, VY, X, Y
 from safety_filter_ros.support.jit import inlined
 from safety_filter_ros.support.lanes import Words, as_floats, gather, spread, truncated
@@ -22,16 +22,10 @@ def room_at(
     time: Value,
     resting: Value,
     swept: Value,
-    fan: Triple,
     like: Words,
 ) -> Value:
-    """Beyond each obstacle's own distance. `swept` is how far the base has just driven.
-
-    The base may be anywhere up to `fan` (x, y, yaw) to either side of `pose`.
-    """
-    (_, _, cos, sin), (fan_x, fan_y, fan_yaw) = pose, fan
-    fan_ahead, fan_aside = cos * fan_x + sin * fan_y, cos * fan_y - sin * fan_x
-    room = spread(LEVEL_CAP, like)
+    """Beyond each obstacle's own distance. `swept` is how far the base has just driven."""
+    room, cos, sin = spread(LEVEL_CAP, like), pose[2], pose[3]
     for row in range(leg.discs - (leg.field >= 0), leg.discs_end):
         if row < leg.discs:
             x, y, keep = _nearest_in_field(table, fields, rows, leg, pose, like)
@@ -40,13 +34,8 @@ def room_at(
             keep = table[row, KEEP] + table[row, GROWTH] * time - table[row, PASSIVE] * resting
         dx, dy = x - pose[0], y - pose[1]
         ahead, aside = cos * dx + sin * dy, cos * dy - sin * dx
-        # Across the fan the disc seems to move along a line. Its nearest point counts.
-        dx, dy = fan_ahead - fan_yaw * aside, fan_aside + fan_yaw * ahead
-        share = clip((ahead * dx + aside * dy) / (dx * dx + dy * dy + TINY), -1.0, 1.0)
-        ahead, aside = ahead - share * dx, aside - share * dy
         room = least(room, _outline_distance(table, rows, ahead, aside, swept, like) - keep)
-    # That line is really an arc, and a wide fan may hold discs that are not the nearest.
-    return room - fan_yaw * root(fan_x * fan_x + fan_y * fan_y)
+    return room
 
 
 @inlined

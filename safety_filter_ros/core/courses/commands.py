@@ -63,7 +63,8 @@ def course_of(menu: Menu, timing: Timing, sample: Sample) -> Course:
     x = menu.anchor_forward + (forward * share - menu.anchor_forward) * menu.blend
     y = menu.anchor_sideways + (sideways * share - menu.anchor_sideways) * menu.blend
     # A car's steering is not smoothed, since it cannot make up for a late turn.
-    turn = menu.anchor_turn + (turns[0] - menu.anchor_turn) * most(menu.blend, menu.car)
+    steered = where(menu.blend > 0.0, most(menu.blend, menu.car), 0.0)
+    turn = menu.anchor_turn + (turns[0] - menu.anchor_turn) * steered
     capped = least(menu.top / most(root(x * x + y * y), TINY), 1.0)
     first = _within_turn_rate(
         menu, (x * capped, y * capped, turn * where(menu.on_arc > menu.car, capped, 1.0))
@@ -98,6 +99,12 @@ def command_at(menu: Menu, timing: Timing, course: Course, time: Value) -> Tripl
         where(held, first[1], later[1]),
         where(held, first[2], later[2]),
     )
+
+
+@inlined
+def commanded_way(timing: Timing, course: Course) -> Value:
+    """The metres that a base drives forwards or back if it follows the commands exactly."""
+    return abs(course.late[0]) * (timing.braking_at + course.reached * 0.5 / course.fading)
 
 
 @compiled

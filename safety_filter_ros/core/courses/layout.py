@@ -72,6 +72,7 @@ class Leg(NamedTuple):
     window: float = 0.0  # s for which a command may act on the family after the next one is due
     lag: float = 0.0  # s, of the one base
     gain: float = 1.0
+    arm: float = 0.0  # m by which a radian of turn moves the outline
     tails: int = 0  # 1 if a last step goes on from where the base has stopped
     tail_step: float = 0.0  # m
     bases: int = 0  # the first of their rows in the table, and the one after the last

@@ -17,6 +17,7 @@ GENTLE = 1.5  # m/s^2; up to 1.5 m/s, harder braking is not gentle however good 
 LONGEST_WARNING = 0.75  # m by which a gentle stop is longer than a hard one, at most
 SPARE_TIME = 0.04  # s; a gentle backup passes things further off, the faster it is
 GRAZE = 0.004  # m; about the error of the samplers' geometry
+ALLOWANCE = 0.012  # m by which the verifier, which covers every base, is usually stricter
 ROUNDING = 1e-5  # m, in float32
 NUDGE = 0.15  # m/s; a slower command may use up a polygon's room to turn
 LEAST_EFFORT, MOST_EFFORT = 0.6, 10.0  # of a hard ramp; the steepest is as good as zero at once
@@ -107,7 +108,8 @@ class Pace:
             second_step=step if real.exact else dt + real.bases.late,
             step=step,
             window=real.window,
-            spare=GRAZE,
+            arm=float(problem.robot.footprint.arm),
+            spare=ALLOWANCE,
             spare_time=SPARE_TIME * choosing,
             graze=ROUNDING if real.exact else GRAZE / 2,
         )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from safety_filter_ros.core.courses.clearance import room_at
-from safety_filter_ros.core.courses.commands import Course, command_at, course_of
+from safety_filter_ros.core.courses.commands import Course, command_at, commanded_way, course_of
+from safety_filter_ros.core.courses.fan import FORWARDS, extent, fan_at_start, pose_in, widened
 from safety_filter_ros.core.courses.layout import (
     Leg,
     Menu,
@@ -29,14 +30,11 @@ from safety_filter_ros.models.arithmetic import (
     sine_ratios,
     where,
 )
-from safety_filter_ros.models.family import DOWN, UP, Family, advance, outer, with_gain
+from safety_filter_ros.models.family import DOWN, UP, Bounds, Family, advance, outer, with_gain
 from safety_filter_ros.support.jit import compiled, inlined
 from safety_filter_ros.support.lanes import Words, every, spread
 
 AT_REST = 0.004  # m/s and rad/s
-# A base's row in the table has its pose, and on each axis a pick from 0 at the lower bound to 1 at
-# the upper. It also stands for the bases whose turn's pick is within its FAN.
-FORWARD_PICK, SIDEWAYS_PICK, TURN_PICK, FAN, FAN_YAW = range(4, 9)
 
 
 @inlined
@@ -50,12 +48,15 @@ def roll(
     menu: Menu,
     timing: Timing,
     leg: Leg,
-    base: int,
     course: Course,
+    verdict: bool,
     like: Words,
 ) -> Outcome:
-    """Rolls out `course` on the base in row `base` of the table, and then its tail."""
-    zero = spread(0.0, like)
+    """Rolls out `course` on the leg's bases, and then its tail.
+
+    If only the `verdict` is wanted, it ends as soon as every sample has come too near.
+    """
+    zero, base = spread(0.0, like), leg.bases
     pose = (
         zero + table[base, 0],
         zero + table[base, 1],
@@ -70,12 +71,20 @@ def roll(
     level = tail_level = at_start = zero + LEVEL_CAP
     time = impact = driven = cramped = speed = swept = length = zero
     free = resting = zero + 1.0  # `free` is 1 until the base has come too near
-    step, fan, fanning = 0, (zero, zero, zero + table[base, FAN_YAW]), zero
+    gone, commanded = zero, commanded_way(timing, course)
+    step, fan = 0, fan_at_start(table, base, pose, zero)
     while True:
-        room = room_at(table, fields, rows, leg, pose, time, resting, swept, fan, like)
+        room, at, wanted = zero + LEVEL_CAP, pose, leg.spare + leg.spare_time * speed
+        for row in range(base, leg.bases_end):
+            if row > base:
+                at = pose_in(fan, pose, table, row)
+            room = least(room, room_at(table, fields, rows, leg, at, time, resting, swept, like))
+            if row == base and leg.bounded and every(room - extent(fan, leg.arm) > wanted):
+                room -= extent(fan, leg.arm)  # all is far away, so the other bases need no look
+                break
         if step == 0:  # a base that already has less room may keep just that
             at_start = room - leg.graze
-        spare = room - least(leg.spare + leg.spare_time * speed, at_start)
+        spare = room - least(wanted, at_start)
         if step <= leg.steps:
             impact = impact + free * where(spare < 0.0, speed, 0.0)
             # The share of the step that was free, so that the cost has no jumps.
@@ -91,12 +100,13 @@ def roll(
         free = where(spare < 0.0, 0.0, free)
         if step < leg.steps and every(time * resting > timing.braking_at):
             step = leg.steps
-        if step == leg.steps + leg.tails:
+        if step == leg.steps + leg.tails or (verdict and every(level < 0.0)):
             break
 
+        fanning = lead = zero
         if step >= leg.steps:
             moved = _tail_step(menu, leg, driven)
-            speed, resting, fanned = zero, zero + 1.0, zero
+            speed, resting = zero, zero + 1.0
         else:
             dt = leg.first_step if step == 0 else leg.second_step if step == 1 else leg.step
             # One base ramps to the command at the step's end. The bounds take the middle one.
@@ -107,30 +117,25 @@ def roll(
                 older = command_at(menu, timing, course, time + dt * 0.5 - leg.window)
                 if step == 0:
                     target, older = course.first, sent
-                targets = outer(DOWN, target, older), outer(UP, target, older)
+                loose = menu.car * (gone + length * 0.5 - commanded) > 0.0
+                targets = _targets((low, high), target, older, loose)
                 (low, high), (slow, fast) = advance(family, (low, high), targets, dt)
                 right, left = with_gain(family, -1.0, slow[2]), with_gain(family, 1.0, fast[2])
-                fanning = (left - right) * table[base, FAN]
-                mean = (
-                    slow[0] + (fast[0] - slow[0]) * table[base, FORWARD_PICK],
-                    slow[1] + (fast[1] - slow[1]) * table[base, SIDEWAYS_PICK],
-                    right + (left - right) * table[base, TURN_PICK],
-                )
+                doubt, forwards = fast[0] - slow[0], zero + table[base, FORWARDS]
+                mean = slow[0] + doubt * forwards, (slow[1] + fast[1]) * 0.5, (right + left) * 0.5
+                fanning, lead = (left - right) * 0.5 * dt, doubt * (1.0 - 2.0 * forwards) * dt
             else:
                 high, mean = one_base(family, leg, high, target, dt)
             rolling = 1.0 + (mean[0] - 1.0) * menu.car  # a car's turn is a curvature
-            turn, fanned = mean[2] * rolling, fanning * abs(rolling) * dt
+            turn, fanning = mean[2] * rolling, fanning * abs(rolling)
             moved, time = (mean[0] * dt, mean[1] * dt, turn * dt), time + dt
             speed = root(mean[0] * mean[0] + mean[1] * mean[1])
             resting = where(speed + abs(turn) < AT_REST, 1.0, 0.0)
         before, pose, swept, step = pose, moved_by(pose, moved), moved[0], step + 1
-        yaw = fan[2] + fanned * 0.5
-        fan = (
-            fan[0] - (pose[1] - before[1]) * yaw,
-            fan[1] + (pose[0] - before[0]) * yaw,
-            fan[2] + fanned,
-        )
+        if leg.bounded:
+            fan = widened(fan, before, pose, fanning, lead)
         length = root(moved[0] * moved[0] + moved[1] * moved[1])
+        gone = gone + length
     return Outcome(level, impact, tail_level, cramped, soon, soon_motion)
 
 
@@ -180,6 +185,16 @@ def paths_of(
             pose = moved_by(pose, (forward * leg.step, sideways * leg.step, turn * leg.step))
             paths[index, step + 1, 0], paths[index, step + 1, 1] = pose[0], pose[1]
     return paths
+
+
+@inlined
+def _targets(bounds: Bounds, newer: Triple, older: Triple, loose: Value) -> Bounds:
+    """Either command may act. A car that is told to stop may straighten its wheels or leave them,
+    so they are `loose` wherever the quickest car has been told so."""
+    lowest, highest = outer(DOWN, newer, older), outer(UP, newer, older)
+    right = where(loose, least(least(bounds[0][2], 0.0), lowest[2]), lowest[2])
+    left = where(loose, most(most(bounds[1][2], 0.0), highest[2]), highest[2])
+    return (lowest[0], lowest[1], right), (highest[0], highest[1], left)
 
 
 @inlined

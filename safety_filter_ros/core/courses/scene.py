@@ -39,7 +39,7 @@ class Scene(NamedTuple):
     table: np.ndarray  # (rows, COLUMNS) float32
     fields: np.ndarray  # (2, CELLS x CELLS) int32
 
-    def cost(self, samples: np.ndarray, columns: Words) -> Floats:
+    def cost(self, samples: np.ndarray, columns: Words, verdict: bool) -> Floats:
         """Of the courses in these `columns` of `samples` (DIMENSION, K)."""
         sample = (
             load(samples, 0, columns),
@@ -60,14 +60,15 @@ class Scene(NamedTuple):
             spread(0.0, columns),
         )
         # One loop serves both legs, so that the rollout is compiled once.
-        for base in range(self.gentle.bases, self.hard.bases_end):
-            gentle = base < self.gentle.bases_end
+        first, end = int(self.gentle.bases_end == 0), 1 + (self.hard.bases_end > self.hard.bases)
+        for turn in range(first, end):
+            gentle = turn == 0
             leg = spread_fields(self.gentle if gentle else self.hard, columns)
             timing = spread_fields(self.gentle_timing if gentle else self.hard_timing, columns)
             course = course_of(menu, timing, sample)
             outcome = roll(
                 table, self.fields, rows, family, start, scales,
-                menu, timing, leg, base, course, columns
+                menu, timing, leg, course, verdict and not self.choosing, columns
             )  # fmt: skip
             if gentle and self.choosing:
                 total += (
@@ -84,4 +85,5 @@ class Scene(NamedTuple):
                 impact = most(impact, outcome.impact)
         if self.choosing:
             return total + weights.hard * backup.penalty(level, impact)
-        return backup.cost(level, impact)
+        cost = backup.cost(level, impact)
+        return least(cost, 0.0) if verdict else cost

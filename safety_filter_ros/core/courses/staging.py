@@ -12,6 +12,7 @@ from safety_filter_ros.core.courses.scene import Scene
 from safety_filter_ros.core.decision import Reason
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
+from safety_filter_ros.models.family import Family
 from safety_filter_ros.models.robot import REST, speed_of
 
 SMOOTHING = 0.2  # s; the time constant with which a replacement follows the sampler's choice
@@ -38,8 +39,14 @@ class Stage:
     ) -> None:
         self.problem, self.wish, self._top = problem, wish, top
         self.swerves, self._last = swerves, last
-        self.family = problem.real.family(problem.robot, problem.spec.turn_error)
-        self.pace = legs.Pace(problem, self.family, wish, swerves)
+
+    @cached_property
+    def family(self) -> Family:
+        return self.problem.real.family(self.problem.robot, self.problem.spec.turn_error)
+
+    @cached_property
+    def pace(self) -> legs.Pace:
+        return legs.Pace(self.problem, self.family, self.wish, self.swerves)
 
     def gentle_backups(self) -> Scene:
         # To get control back, a driver who was opposed must leave as much room as a replacement

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from safety_filter_ros.core.courses.clearance import PASSIVE
+from safety_filter_ros.core.courses.fan import CHECKED, FASTEST, SIDE, SLOWNESS
 from safety_filter_ros.core.courses.layout import COLUMNS, Leg
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.core.sampling.field import FAR, CostMap
@@ -17,9 +18,6 @@ from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import compose
 
 Span = tuple[int, int]
-# The picks of `rollout.py` for the bases on which a hard backup is rolled out: the fastest and the
-# slowest, each with the whole fan of turns. A slower car only stops on the way.
-BASES = ((1.0, 0.5, 0.5, 0.5), (0.0, 0.5, 0.5, 0.5))
 
 
 def padded(rows: Any) -> np.ndarray:
@@ -70,21 +68,19 @@ def base_rows(problem: RobotProblem, family: Family) -> tuple[np.ndarray, Bounds
     if problem.real.exact:
         ahead = problem.robot.trailing_steps * problem.law.dt * problem.velocity[0]
         return padded([(ahead, 0.0, 1.0)]), (problem.velocity, problem.velocity)
-    bases, rows = problem.real.bases, []
-    bounds, ways = in_flight(bases)
-    backwards = bounds[0][0] + bounds[1][0] < 0
-    for faster, aside, left, fan in BASES[: 1 if family.max_curvature else None]:
-        picks = 1.0 - faster if backwards else faster, aside, left
-        forward, sideways, turn = (
-            a + (b - a) * pick for a, b, pick in zip(*ways, picks, strict=True)
-        )
-        rolling = (
-            forward / max(family.earliest - bases.stamp, 1e-9) if family.max_curvature else 1.0
-        )
-        x, y, yaw = compose(bases.pose, arc(forward, sideways, clip(turn * rolling, -1.5, 1.5)))
-        fanned = (ways[1][2] - ways[0][2]) * fan * abs(rolling)
-        rows.append((x, y, math.cos(yaw), math.sin(yaw), *picks, fan, fanned))
-    return padded(rows), bounds
+    bases, car = problem.real.bases, family.max_curvature > 0
+    bounds, (low, high) = in_flight(bases)
+    forwards = bounds[0][0] + bounds[1][0] >= 0
+    fast, slow = (high[0], low[0]) if forwards else (low[0], high[0])
+    rolling = fast / max(family.earliest - bases.stamp, 1e-9) if car else 1.0
+    turn = clip((low[2] + high[2]) / 2 * rolling, -1.5, 1.5)
+    x, y, yaw = compose(bases.pose, arc(fast, (low[1] + high[1]) / 2, turn))
+    half_angle = (high[2] - low[2]) / 2 * abs(rolling)
+    first = x, y, math.cos(yaw), math.sin(yaw), 0, 0, forwards, half_angle, slow - fast
+    # A slower car only stops on the way.
+    rows = np.full((FASTEST if car else len(CHECKED), COLUMNS), first, np.float32)
+    rows[:, SIDE : SLOWNESS + 1] = CHECKED[: len(rows)]
+    return rows, bounds
 
 
 @lru_cache(maxsize=16)

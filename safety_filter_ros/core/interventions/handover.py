@@ -27,6 +27,12 @@ def holds_up(speed: float, command: Triple, did: bool) -> bool:
     return speed < HELD_UP * asked or (did and asked - speed > JOLT)
 
 
+def with_commanded_speed(sent: Triple, command: Triple) -> Triple:
+    """For a base that gathers speed so slowly that only a change of turn can be a jolt."""
+    onwards = speed_of(command) >= speed_of(sent) and sent[0] * command[0] >= 0
+    return (command[0], command[1], sent[2]) if onwards else sent
+
+
 def towards(sent: Triple, command: Triple, speed: float, dt: float) -> Triple | None:
     """The next step from `sent` to `command`, or None if the command may follow at once."""
     if sent[0] * command[0] + sent[1] * command[1] < 0 or speed_of(command) < speed_of(sent):

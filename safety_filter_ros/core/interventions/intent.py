@@ -12,7 +12,7 @@ from safety_filter_ros.obstacles.columns import KEEP, X, Y
 
 INTENT_TIME = 0.5  # s; a turn rate is read as the heading that it gives by then
 ROUTE_LENGTH, PATIENCE = 3.0, 3.0  # m, and the metres that may be driven for each metre gained
-REPLAN_TIME = 0.25  # s
+REPLAN_TIME, REPLAN_TURN = 0.25, 0.3  # s, or rad by which the commands' bearing has changed
 LOOKAHEAD, TURN_TIME = 0.3, 0.3  # m along the route at rest, and s in which to take up its bearing
 DEFLECTIONS = np.array(sorted(np.linspace(-1.2, 1.2, 25), key=abs))  # rad
 SIGHT, AWAY = 0.005, 0.05  # m to spare beside a disc, or rad by which to lead away from it
@@ -26,7 +26,7 @@ class Intent:
         self.bearing = math.nan  # that the commands are heading for
         self._travel = 0.0  # the bearing on which the command moves the robot now
         self._router: Router | None = None
-        self._planned, self._way_round = -math.inf, False
+        self._planned, self._aimed, self._way_round = -math.inf, 0.0, False
         self._spot, self._turn_sign, self._reversals = (math.inf, math.inf), 0.0, 0
 
     def observe(self, problem: RobotProblem, asked: Triple) -> None:
@@ -53,7 +53,7 @@ class Intent:
         start = (problem.pose[0], problem.pose[1], self._travel)
         aim = self.bearing, length, patience, spare
         self._way_round = self._router.plan(start, problem.obstacles, *aim)
-        self._planned = self.time
+        self._planned, self._aimed = self.time, self.bearing
         return self._way_round
 
     def way_round(self, problem: RobotProblem) -> np.ndarray:
@@ -84,7 +84,8 @@ class Intent:
         """`guide`, on a route that is kept up to date."""
         if self._reversals >= ROCKING_TURNS:
             return problem.robot.motion_of(wish)
-        if self.time - self._planned >= REPLAN_TIME:
+        turned = abs(math.remainder(self.bearing - self._aimed, math.tau)) > REPLAN_TURN
+        if self.time - self._planned >= REPLAN_TIME or (self._way_round and turned):
             self.plan(problem, ROUTE_LENGTH, PATIENCE, 0.0)
         return self.guide(problem, wish)
 

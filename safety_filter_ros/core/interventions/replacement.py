@@ -92,7 +92,9 @@ class Replacer:
         """For a command that has no backup. None leaves it to the stored backup."""
         if self.kind.weights is None or self.stage.wish == REST:
             return None
-        return self._best(self.scene(), "intervene", grounds)
+        # A command that has only lost its hard backup is too fast, and needs no other route.
+        too_fast = grounds == Reason.NO_BACKUP and not self._problem.real.exact
+        return self._best(self.scene(self._last.opposed or not too_fast), "intervene", grounds)
 
     def exception(self, backup: np.ndarray) -> Choice | None:
         """An override of a command that has a backup, and so of one that no bound covers."""
@@ -109,8 +111,7 @@ class Replacer:
         return self.replace(Reason.WAY_ON) if cornered else None
 
     def _giving_way(self) -> Choice | None:
-        people = people_rows(self._problem, self.stage.wish)
-        if not self.kind.swerves or not len(people):
+        if not self.kind.swerves or not len(people := people_rows(self._problem, self.stage.wish)):
             return None
         each = crowding_of(people, self.stage.wish)
         if each.sum() < WORTH_IT:
@@ -131,6 +132,8 @@ class Replacer:
             return None
         # The driver's new steering is added at once. So the gap only closes, and cannot oscillate.
         sent = sent[0], sent[1], sent[2] + self.stage.wish[2] - self._last.wish[2]
+        if problem.law.max_accel <= handover.EASING:
+            sent = handover.with_commanded_speed(sent, self._command)
         step = handover.towards(sent, self._command, speed_of(problem.velocity), problem.law.dt)
         if step is None:
             return None
@@ -141,12 +144,13 @@ class Replacer:
     def _stage(self, wish: Triple, top: float, swerves: bool) -> Stage:
         return Stage(self._problem, wish, top, swerves, self._last)
 
-    def scene(self) -> Scene:
+    def scene(self, routed: bool = True) -> Scene:
         """That of the replacements for this tick's command."""
         stage, weights = self.stage, self.kind.weights
         assert weights is not None
         guide = self._problem.robot.motion_of(stage.wish)
-        if self.kind.swerves and speed_of(stage.wish):  # a turn on the spot leads nowhere
+        # A turn on the spot leads nowhere.
+        if routed and self.kind.swerves and speed_of(stage.wish):
             guide = self._intent.steered(self._problem, stage.wish)
         return self._scene(stage, weights, guide)
 
@@ -190,7 +194,8 @@ def _offers(scene: Scene, ranked: np.ndarray) -> Iterator[Offer]:
     yield from ((scene, ranked[rank]) for rank in RANKS if rank < len(ranked))
     straight, stopping = ranked[0].copy(), ranked[0].copy()
     straight[TURNS:], stopping[SPEED] = 0.0, speed_sample(0.0)
-    yield scene, straight  # close beside something, only an exactly straight start may hold
+    # Close beside something, only a start along the base's own axis may hold.
+    yield scene._replace(menu=scene.menu._replace(most_sideways=0.0)), straight
     yield scene, stopping
     if scene.menu.blend < 1:  # smoothing must not keep the robot from slowing
         speed = math.hypot(scene.menu.anchor_forward, scene.menu.anchor_sideways)

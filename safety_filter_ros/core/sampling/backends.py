@@ -77,7 +77,7 @@ class CompiledBackend:
         count, dimension = samples.shape
         columns = np.zeros((dimension, cpu.padded(count)), np.float32)
         columns[:, :count] = samples.T
-        return self._call(cpu.score, scene, columns)[:count]
+        return self._call(cpu.score, scene, columns, False)[:count]
 
     def more(self, mixture: Any, count: int) -> np.ndarray:
         """Fresh draws (count, D) from an earlier search's mixture."""

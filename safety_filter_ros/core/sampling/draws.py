@@ -11,8 +11,11 @@ from safety_filter_ros.support.lanes import Floats, Words
 class Scene(Protocol):
     """A named tuple that the kernels can score samples in."""
 
-    def cost(self, samples: np.ndarray, columns: Words) -> Floats:
-        """Of these `columns` of `samples` (D, K)."""
+    def cost(self, samples: np.ndarray, columns: Words, verdict: bool) -> Floats:
+        """Of these `columns` of `samples` (D, K).
+
+        If only a `verdict` is wanted, any cost from 0 up may stand for unsafe.
+        """
 
 
 inline_method(Scene.cost)

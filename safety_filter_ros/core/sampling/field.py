@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_filter_ros.core.verify.geometry import Geometry
-from safety_filter_ros.models.arithmetic import Value, clip, least
+from safety_filter_ros.models.arithmetic import Value, clip, where
 from safety_filter_ros.obstacles.columns import KEEP, X, Y
 from safety_filter_ros.support.jit import compiled, inlined, vectorised
 
@@ -89,41 +89,33 @@ def _pack(planes: np.ndarray, unit: float, field: np.ndarray) -> None:
         field[cell] = (x - STEPS) << 21 | y << 10 | np.int32(keeps[cell] * scale + half)
 
 
-@compiled
+@vectorised
 def _sweep(planes: np.ndarray, across: np.ndarray, along_x: bool) -> None:
     """Offer each cell the discs of its three neighbours in the row before; then back again."""
-    source = np.full((3, CELLS + 2), FAR, np.float32)
-    row = np.empty(4 * CELLS, np.float32)
+    width, size = CELLS + 2, CELLS * CELLS
+    before, after = np.full(4 * width, FAR, np.float32), np.full(4 * width, FAR, np.float32)
     for turn in range(2 * CELLS - 1):
         index = min(turn, 2 * CELLS - 2 - turn)
+        row, level = planes.reshape(-1)[index * CELLS :], across[index]
+        # It writes to a row of its own, since masked stores into `row` would be slow.
+        for cell in range(CELLS):
+            x, y = row[X * size + cell], row[Y * size + cell]
+            keep, room = row[KEEP * size + cell], row[ROOM * size + cell]
+            cell_x, cell_y = (level, across[cell]) if along_x else (across[cell], level)
+            for shift in range(3):
+                at = cell + shift
+                its_x, its_y = before[X * width + at], before[Y * width + at]
+                dx, dy, its_keep = its_x - cell_x, its_y - cell_y, before[KEEP * width + at]
+                its_room = np.float32(math.sqrt(dx * dx + dy * dy) - its_keep)
+                nearer = its_room < room
+                x, y = where(nearer, its_x, x), where(nearer, its_y, y)
+                keep, room = where(nearer, its_keep, keep), where(nearer, its_room, room)
+            after[X * width + cell + 1], after[Y * width + cell + 1] = x, y
+            after[KEEP * width + cell + 1], after[ROOM * width + cell + 1] = keep, room
         for plane in range(4):
             for cell in range(CELLS):
-                row[plane * CELLS + cell] = planes[plane, index, cell]
-        for shift in range(3):
-            xs, ys, keeps = source[X, shift:], source[Y, shift:], source[KEEP, shift:]
-            alongs, asides = (xs, ys) if along_x else (ys, xs)
-            level = across[index]
-            for cell in range(CELLS):
-                along, aside, keep = alongs[cell] - level, asides[cell] - across[cell], keeps[cell]
-                room = math.sqrt(along * along + aside * aside) - keep
-                # A blend, since the compiler turns a choice into masked stores, which are slow.
-                gain = np.float32(room < row[ROOM * CELLS + cell])
-                stay = np.float32(1) - gain
-                row[cell] = _blend(gain, xs[cell], stay, row[cell])
-                row[CELLS + cell] = _blend(gain, ys[cell], stay, row[CELLS + cell])
-                row[KEEP * CELLS + cell] = _blend(gain, keep, stay, row[KEEP * CELLS + cell])
-                row[ROOM * CELLS + cell] = least(room, row[ROOM * CELLS + cell])
-        for plane in range(4):
-            for cell in range(CELLS):
-                planes[plane, index, cell] = row[plane * CELLS + cell]
-        for plane in range(3):
-            for cell in range(CELLS):
-                source[plane, cell + 1] = row[plane * CELLS + cell]
-
-
-@inlined
-def _blend(gain: Value, new: Value, stay: Value, old: Value) -> Value:
-    return gain * new + stay * old
+                row[plane * size + cell] = after[plane * width + cell + 1]
+        before, after = after, before
 
 
 @compiled

@@ -57,5 +57,5 @@ class TorchBackend(CompiledBackend):
 
 def on_arrays(scene: Scene, samples: np.ndarray) -> np.ndarray:
     """The kernel's own source as plain Python, with one lane for each of `samples` (K, D)."""
-    costs = scene.cost(samples.T.astype(float), np.arange(len(samples)))
+    costs = scene.cost(samples.T.astype(float), np.arange(len(samples)), False)
     return np.full(len(samples), costs, np.float32)

@@ -9,6 +9,7 @@ from rclpy.node import Node
 if TYPE_CHECKING:
     from safety_filter_ros.runtime.supervisor import Supervisor
 
+STARTING = "starting"
 COMPILING = "compiling for a minute or more; `safety-filter warm-up` does that ahead of time"
 COMPILING_LATE = (
     "stopped to compile for a tilted scan or a changed parameter; "
@@ -18,7 +19,7 @@ COMPILING_LATE = (
 
 class Warming:
     def __init__(self, node: Node, supervisor: "Supervisor") -> None:
-        self.reason, self.error = "starting", ""
+        self.reason, self.error = STARTING, ""
         self._began = time.monotonic()
         self._log = node.get_logger()
         self._thread = threading.Thread(target=self._run, args=[supervisor], daemon=True)
@@ -30,6 +31,9 @@ class Warming:
 
     @property
     def warning(self) -> str:
+        """It is empty during a warm start, which is over before anyone could act on it."""
+        if self.reason == STARTING and not self.error:
+            return ""
         seconds = time.monotonic() - self._began
         return f"not ready after {seconds:.0f} s, so no command passes: {self.error or self.reason}"
 

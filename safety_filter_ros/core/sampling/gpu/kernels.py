@@ -11,7 +11,7 @@ from typing import Any
 from numba import cuda
 
 from safety_filter_ros.core.sampling.kernels import updates
-from safety_filter_ros.core.sampling.kernels.draws import Stream, draw
+from safety_filter_ros.core.sampling.kernels.draws import BY_WEIGHT, Stream, draw
 from safety_filter_ros.core.sampling.kernels.updates import CrossEntropy, Stein, Team
 from safety_filter_ros.support.jit import inlined
 from safety_filter_ros.support.lanes import single, store
@@ -41,7 +41,8 @@ def sampling(join: Callable[..., Any]) -> Callable[..., None]:
         if thread < costs.shape[1]:
             column, stream = single(thread), Stream(counters[KEY], counters[BATCH] + turn)
             draw(stream, means, weights[0], sigmas, each, samples, column)
-            store(costs, 0, column, join(numbers, arrays).cost(samples, column))
+            cost = join(numbers, arrays).cost(samples, column, each == BY_WEIGHT)
+            store(costs, 0, column, cost)
 
     return sample
 

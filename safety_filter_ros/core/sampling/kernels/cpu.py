@@ -11,6 +11,8 @@ from safety_filter_ros.support.lanes import WIDTH, store, wide
 
 # The fields of `Draws`; the mixture is its means, weights and deviations.
 Found = tuple[np.ndarray, np.ndarray, tuple[np.ndarray, float, int], tuple[np.ndarray, ...]]
+# What `score` is asked for. As Python's own booleans, each would be compiled apart.
+COSTS, VERDICTS = np.False_, np.True_
 
 
 @inlined
@@ -20,12 +22,12 @@ def padded(count: int) -> int:
 
 
 @vectorised
-def score(scene: Scene, samples: np.ndarray) -> np.ndarray:
+def score(scene: Scene, samples: np.ndarray, verdict: bool) -> np.ndarray:
     """The costs of `samples` (D, K), where K is `padded`."""
     costs = np.empty((1, samples.shape[1]), np.float32)
     for first in range(0, samples.shape[1], WIDTH):
         columns = wide(first)
-        store(costs, 0, columns, scene.cost(samples, columns))
+        store(costs, 0, columns, scene.cost(samples, columns, verdict))
     return costs[0]
 
 
@@ -86,16 +88,16 @@ def stein_search(scene: Scene, stein: Stein, stream: Stream, warm: np.ndarray, c
     sigmas[:] = stein.sigma
     for turn in range(1, stein.iterations + 1):
         trials = drawn(Stream(key, batch + turn), particles, weights, sigmas, each, size * each)
-        stein_update(stein, particles, trials, score(scene, trials))
+        stein_update(stein, particles, trials, score(scene, trials, COSTS))
         stein = updates.cooled(stein)
         sigmas[:] = stein.sigma
     trials = np.zeros((dimension, padded(size)), np.float32)
     _copy_transposed(particles, trials, dimension, size)
-    weights = score(scene, trials)[:size]
+    weights = score(scene, trials, COSTS)[:size]
     updates.soften(weights, 0, size, stein.alpha)
     last = Stream(key, batch + stein.iterations + 1)
     samples = drawn(last, particles, weights, sigmas, BY_WEIGHT, count)
-    costs = score(scene, samples)[:count]
+    costs = score(scene, samples, VERDICTS)[:count]
     return samples[:, :count].T, costs, summary(samples.T, costs), (particles, weights, sigmas)
 
 
@@ -113,10 +115,10 @@ def cem_search(
     sigmas, each, (key, batch) = np.full(dimension, cem.sigma), cem.population, stream
     for turn in range(cem.iterations):
         trials = drawn(Stream(key, batch + turn), means, weights, sigmas, each, each)
-        cem_update(cem, trials, score(scene, trials), means, sigmas)
+        cem_update(cem, trials, score(scene, trials, COSTS), means, sigmas)
     last = Stream(key, batch + cem.iterations)
     samples = drawn(last, means, weights, sigmas, BY_WEIGHT, count)
-    costs = score(scene, samples)[:count]
+    costs = score(scene, samples, VERDICTS)[:count]
     return samples[:, :count].T, costs, summary(samples.T, costs), (means, weights, sigmas)
 
 

@@ -90,7 +90,7 @@ class Manoeuvres(NamedTuple):
     tables: Tables
     decay: float
 
-    def cost(self, samples: np.ndarray, columns: Words) -> Floats:
+    def cost(self, samples: np.ndarray, columns: Words, verdict: bool) -> Floats:
         law, spec, start, tables, decay = self
         return rollout_cost(law, spec, start, tables, decay, samples, columns)
 
