@@ -1,10 +1,21 @@
 """The sampler decides on a real base: few overrides, each with its bound or its own reason."""
 
+import math
+
 import numpy as np
 import pytest
+from robots import ROBOTS
 from supervised import AHEAD, Loop, speeds, states, wall_at
 
+from safety_filter_ros import SafetyFilter
+from safety_filter_ros.bench.soak.runs import ROBOTS as SOAK_ROBOTS
+from safety_filter_ros.core.courses.layout import DIMENSION
+from safety_filter_ros.core.courses.sampler import hard_plan
+from safety_filter_ros.core.courses.staging import LastTick, Stage
 from safety_filter_ros.core.decision import Reason
+from safety_filter_ros.core.real_base import RealBase
+from safety_filter_ros.core.verify.tube import Bases
+from safety_filter_ros.models.robot import REST
 from safety_filter_ros.runtime.configuration.files import load_preset
 from safety_filter_ros.sim import Lidar, Robot, World
 
@@ -64,3 +75,21 @@ def test_a_standing_robots_first_scan_may_be_older_than_its_first_odometry():
     loop.sim.step(0.2)
     loop.sensors["scan"] = lambda: scan
     assert loop.tick(AHEAD).state == "pass"
+
+
+def test_a_cars_search_for_backups_keeps_the_commanded_steering():
+    car, wish = ROBOTS["car"], (1.0, 0.0, 0.3)
+    motion = car.motion_of(wish)
+    real = RealBase(Bases(car.family._replace(lag=0.1), motion=motion, late=car.dt), wish, 0.6)
+    problem = SafetyFilter(car).problem(car.join_state(REST, motion), None, real)
+    scene = Stage(problem, wish, 1.0, True, LastTick()).hard_backups()
+    for sample in np.random.default_rng(0).normal(size=(5, DIMENSION)):
+        assert hard_plan(problem, scene, sample)[0] == pytest.approx(wish, abs=1e-5)
+
+
+def test_a_holonomic_polygon_that_may_not_creep_sets_off_with_a_blind_rear():
+    robot = SOAK_ROBOTS["omni"]["polygon"]
+    lidar = Lidar(720, field_of_view=math.radians(270))
+    loop = Loop(wall_at(6.0), {"creep_speed": 0.0}, robot, lidar=lidar)
+    loop.run((0.6, 0.3, 0.0), 4.0)
+    assert loop.sim.pose[0] > 1.0 and not loop.sim.contacts

@@ -65,12 +65,10 @@ class Intent:
 
     def guide(self, problem: RobotProblem, wish: Triple) -> Triple:
         """The motion that follows the way round at up to the speed of `wish`, if there is one."""
-        robot, points = problem.robot, self.way_round(problem)
-        if not len(points):
-            return robot.motion_of(wish)
+        robot, speed = problem.robot, speed_of(wish)
         ahead = LOOKAHEAD + speed_of(problem.velocity) * TURN_TIME
-        x, y = points[np.append(np.hypot(*points[:-1].T) >= ahead, True).argmax()]
-        bearing, speed = _in_sight(problem, math.atan2(y, x), LOOKAHEAD / 2), speed_of(wish)
+        if (bearing := self._bearing_on(problem, ahead)) is None:
+            return robot.motion_of(wish)
         if robot.moves_sideways:
             return speed * math.cos(bearing), speed * math.sin(bearing), wish[2]
         error = math.remainder(bearing + math.pi * (wish[0] < 0), math.tau)
@@ -79,6 +77,18 @@ class Intent:
         turn_accel = getattr(problem.law, "max_turn_accel", math.inf)
         limit = min(problem.law.max_turn_rate, math.sqrt(2 * turn_accel * (abs(error) + 1e-9)))
         return wish[0] * max(math.cos(error), 0.0), 0.0, clip(error / TURN_TIME, -limit, limit)
+
+    def _bearing_on(self, problem: RobotProblem, ahead: float) -> float | None:
+        """Of the route `ahead` metres on. None if it is no better than the command's."""
+        if len(points := self.way_round(problem)):
+            x, y = points[np.append(np.hypot(*points[:-1].T) >= ahead, True).argmax()]
+            return _in_sight(problem, math.atan2(y, x), LOOKAHEAD / 2)
+        if self._router is None or not self._router.line_is_free:
+            return None
+        # The router's cells are too coarse to show a wall that the line only grazes.
+        line = self.bearing - problem.pose[2]
+        bearing = _in_sight(problem, line, LOOKAHEAD / 2)
+        return None if bearing == line else bearing
 
     def steered(self, problem: RobotProblem, wish: Triple) -> Triple:
         """`guide`, on a route that is kept up to date."""

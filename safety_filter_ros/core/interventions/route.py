@@ -25,6 +25,7 @@ class Router:
         self._elbow = ELBOW_ROOM + footprint.outer_radius - footprint.half_width
         self._mapper = CostMapper(footprint.probes)
         self.route = np.empty((0, 2))
+        self.line_is_free = False  # the straight one of the latest plan, as far as the cells show
 
     def plan(
         self,
@@ -48,9 +49,10 @@ class Router:
         start = (np.array(pose[:2]) - corner) / cell
         goal = start + np.array([math.cos(bearing), math.sin(bearing)]) * (length / cell)
         familiar = (self.route - corner) / cell
-        cells, gain = _search(room, cell, self._elbow, start, pose[2], goal, familiar, patience)
-        self.route = cells * cell + corner
-        return gain * cell > 0.25
+        cells, left = _search(room, cell, self._elbow, start, pose[2], goal, familiar, patience)
+        straight_left = _straight_left(room, start, goal)
+        self.route, self.line_is_free = cells * cell + corner, not straight_left
+        return (straight_left - left) * cell > 0.25
 
 
 @compiled
@@ -66,7 +68,7 @@ def _search(
 ) -> tuple[np.ndarray, float]:
     """A*, in cells, to the place that best trades distance driven against distance left.
 
-    Also returns how much nearer to the goal that is than the end of the straight line.
+    Also returns that distance left.
     """
     discount = np.ones((CELLS, CELLS), np.float32)
     for point in range(len(familiar)):
@@ -113,7 +115,7 @@ def _search(
     while best >= 0:
         route.append((float(best % CELLS), float(best // CELLS)))
         best = parents[best]
-    return np.array(route[::-1]), _straight_left(room, start, goal) - best_left
+    return np.array(route[::-1]), best_left
 
 
 @compiled

@@ -1,5 +1,7 @@
 """A whole search in one compiled call, on one core."""
 
+from typing import cast
+
 import numpy as np
 
 from safety_filter_ros.core.sampling.draws import Scene, summary
@@ -12,7 +14,7 @@ from safety_filter_ros.support.lanes import WIDTH, store, wide
 # The fields of `Draws`; the mixture is its means, weights and deviations.
 Found = tuple[np.ndarray, np.ndarray, tuple[np.ndarray, float, int], tuple[np.ndarray, ...]]
 # What `score` is asked for. As Python's own booleans, each would be compiled apart.
-COSTS, VERDICTS = np.False_, np.True_
+COSTS, VERDICTS = cast(bool, np.False_), cast(bool, np.True_)
 
 
 @inlined
