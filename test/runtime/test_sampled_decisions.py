@@ -7,7 +7,7 @@ import pytest
 from robots import ROBOTS
 from supervised import AHEAD, Loop, speeds, states, wall_at
 
-from safety_filter_ros import SafetyFilter
+from safety_filter_ros import Circles, SafetyFilter
 from safety_filter_ros.bench.soak.runs import ROBOTS as SOAK_ROBOTS
 from safety_filter_ros.core.courses.layout import DIMENSION
 from safety_filter_ros.core.courses.sampler import hard_plan
@@ -81,7 +81,7 @@ def test_a_cars_search_for_backups_keeps_the_commanded_steering():
     car, wish = ROBOTS["car"], (1.0, 0.0, 0.3)
     motion = car.motion_of(wish)
     real = RealBase(Bases(car.family._replace(lag=0.1), motion=motion, late=car.dt), wish, 0.6)
-    problem = SafetyFilter(car).problem(car.join_state(REST, motion), None, real)
+    problem = SafetyFilter(car).problem(car.join_state(REST, motion), Circles([], []), real)
     scene = Stage(problem, wish, 1.0, True, LastTick()).hard_backups()
     for sample in np.random.default_rng(0).normal(size=(5, DIMENSION)):
         assert hard_plan(problem, scene, sample)[0] == pytest.approx(wish, abs=1e-5)
