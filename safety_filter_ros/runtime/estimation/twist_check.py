@@ -39,7 +39,8 @@ class _Account:
         excess = abs(self._error) - self._noise - SCALE_ERROR * self._travel
         doubted = self._growing >= IN_A_ROW and excess > 0
         pace = min(self._pace, abs(moved) / seconds)  # of two blocks, as one may hold a jump
-        self.outrun = doubted and pace > OUTRUN * abs(velocity)
+        along = (velocity * moved.conjugate()).real / (abs(moved) + 1e-12)  # the poses' way
+        self.outrun = doubted and pace > OUTRUN * max(along, 0.0)
         self._pace = abs(moved) / seconds
         if doubted and excess > TWIST_LAG * abs(velocity - self._mean):
             self.pose_stands, self._agreed = not moved, 0.0
@@ -91,7 +92,7 @@ class TwistCheck:
         while len(recent) > 2 and stamp - recent[1][0] >= BASELINE:
             recent.popleft()
         seconds = stamp - recent[0][0]
-        from_poses = self._linear.wrong or self._linear.outrun  # only a higher speed errs safely
+        from_poses = self._linear.wrong or self._linear.outrun  # a lower speed errs unsafely
         if not (from_poses or self._angular.wrong) or seconds < BLOCK:
             return twist
         shift, turn = _step(recent[0][1], pose)

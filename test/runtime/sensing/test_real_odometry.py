@@ -29,11 +29,12 @@ def test_case_25_a_wrong_twist_gives_way_to_the_poses(twist):
     assert 0.025 < loop.sim.min_clearance < 0.2 and warned(reports, "twist.linear disagrees")
 
 
-def test_in_a_hard_start_a_twist_that_may_only_lag_gives_way_to_faster_poses():
+@pytest.mark.parametrize(("share", "steps"), [(0.5, 7), (-1.0, 5)])
+def test_in_a_hard_start_a_twist_that_may_only_lag_gives_way_to_faster_poses(share, steps):
     check = TwistCheck(False)
-    for step in range(7):
-        time = 0.05 * step  # at 3 m/s^2, and the twist says half
-        speed, _, _ = check.checked(time, (1.5 * time**2, 0.0, 0.0), (1.5 * time, 0.0, 0.0))
+    for step in range(steps):
+        time = 0.05 * step  # at 3 m/s^2, and the twist says a share of that speed
+        speed, _, _ = check.checked(time, (1.5 * time**2, 0.0, 0.0), (share * 3 * time, 0.0, 0.0))
     assert speed == pytest.approx(3 * (time - 0.05)) and not check.warnings
 
 
