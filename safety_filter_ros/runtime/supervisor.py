@@ -75,7 +75,7 @@ class Supervisor:
         for odometry, sensed in rehearsal.readings(self.footprint.outer_radius + 1.0):
             double.odometry(odometry, now := odometry.stamp)
             for topic in double.settings.topics:
-                double.sense(topic, sensed[topic], now)
+                double._take_in(topic, sensed[topic], now)  # so that a failure to compile shows
             for speed in -0.1, 0.1:  # creeping, and easing
                 double.command((speed, 0.0, 0.1), now)
                 double.tick(now)
@@ -128,7 +128,7 @@ class Supervisor:
     def sense(self, topic: str, reading: Reading, now: float) -> None:
         self._hear(now)
         try:
-            self._perception.sense(topic, self.shaper.sense(topic, reading, now), now)
+            self._take_in(topic, reading, now)
         except Exception as error:  # whatever a driver sent, the answer is to stop
             self.reject(topic, _describe(error), now)
 
@@ -210,6 +210,9 @@ class Supervisor:
         report.tick_time += time.perf_counter() - began
         self._samples_first |= self._overran(report.tick_time)
         return report
+
+    def _take_in(self, topic: str, reading: Reading, now: float) -> None:
+        self._perception.sense(topic, self.shaper.sense(topic, reading, now), now)
 
     def _tick(self, now: float, began: float) -> Report:
         self._advance(now)

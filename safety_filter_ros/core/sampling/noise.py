@@ -1,6 +1,7 @@
 """Fresh standard normal noise for torch's search, from a generator of the filter's own."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,6 +13,14 @@ from safety_filter_ros.support.jit import compiled
 class DeviceNoise:
     def __init__(self, device: torch.device) -> None:
         self.generator = torch.Generator(device)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """torch 2.2 cannot copy a generator."""
+        return vars(self) | {"generator": (self.generator.device, self.generator.get_state())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        device, position = state["generator"]
+        vars(self).update(state, generator=torch.Generator(device).set_state(position))
 
     def seed(self, seed: int) -> None:
         self.generator.manual_seed(seed)

@@ -80,7 +80,7 @@ def _follow(old: np.ndarray, rays: Rays, radius: float) -> tuple[np.ndarray, boo
                 # Lost echoes shrink a thing too, but not in step with its range.
                 share = max(width / new[FIRST_WIDTH], apart / new[FIRST_RANGE])
                 shrunk = (1 - share) * new[FIRST_WIDTH] > min(SLID, width) + swung
-                new[CONFIRMED] = max(new[CONFIRMED], slid or shrunk)
+                new[CONFIRMED] = 1.0 if slid or shrunk else new[CONFIRMED]
         confirmed |= new[CONFIRMED] > 0
         found += 1
     return glints[:found], confirmed
