@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from safety_filter_ros import SVMPC, Circles, SafetyFilter, Unicycle
+from safety_filter_ros.bench.barn import runs as barn_runs
 from safety_filter_ros.bench.restrictiveness.safe_set import can_stop
 from safety_filter_ros.bench.speed.references import TorchProblem
 from safety_filter_ros.cli import main
@@ -89,3 +90,9 @@ def test_crowd_reports_each_method(bench, data):
     assert [row["method"] for row in rows] == ["none", "approach", "static", "tracking"]
     assert rows[-1]["runs"] == rows[-1]["arrived"] == 5
     assert rows[-1]["moving_contacts"] < rows[0]["moving_contacts"]
+
+
+@pytest.mark.parametrize(("driver", "world"), [("unicycle", 0), ("keyboard", 126)])
+def test_a_detour_gets_free_from_close_beside_a_post(data, driver, world):
+    run = barn_runs.Run(driver, "detour", data / "barn" / f"world_{world}.world", 0)
+    assert barn_runs.drive(run)["outcome"] == "arrived"

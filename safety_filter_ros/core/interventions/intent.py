@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from safety_filter_ros.core.courses.legs import ALLOWANCE
 from safety_filter_ros.core.interventions.route import Router
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import Triple, clip
@@ -15,7 +16,8 @@ ROUTE_LENGTH, PATIENCE = 3.0, 3.0  # m, and the metres that may be driven for ea
 REPLAN_TIME, REPLAN_TURN = 0.25, 0.3  # s, or rad by which the commands' bearing has changed
 LOOKAHEAD, TURN_TIME = 0.3, 0.3  # m along the route at rest, and s in which to take up its bearing
 DEFLECTIONS = np.array(sorted(np.linspace(-1.2, 1.2, 25), key=abs))  # rad
-SIGHT, AWAY = 0.005, 0.05  # m to spare beside a disc, or rad by which to lead away from it
+# The guide leaves more room than the sampler asks for, or it would lead where no sample goes.
+SIGHT, AWAY = ALLOWANCE + 0.005, 0.05  # m to spare beside a disc, or rad to lead away from it
 # Where passing commands keep undoing the steering, it gives up the route and the robot settles.
 ROCKING_TURNS, ROCKING_RADIUS, ROCKING_RATE = 3, 0.05, 0.2  # reversals, m, rad/s
 
