@@ -4,7 +4,7 @@ from setuptools import find_packages, setup
 
 PACKAGE = "safety_filter_ros"
 
-DEMO = ["matplotlib>=3.5", "pillow", "scipy"]
+DEMO = ["matplotlib>=3.7", "pillow", "scipy"]
 REPLAY = [*DEMO, "rosbags>=0.10"]
 GYM = ["gymnasium>=1.0"]
 GPU = ["numba-cuda[cu12]>=0.30.4"]
