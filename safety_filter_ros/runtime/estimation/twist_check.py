@@ -92,7 +92,7 @@ class TwistCheck:
         while len(recent) > 2 and stamp - recent[1][0] >= BASELINE:
             recent.popleft()
         seconds = stamp - recent[0][0]
-        from_poses = self._linear.wrong or self._linear.outrun  # a lower speed errs unsafely
+        from_poses = self._linear.wrong or self._linear.outrun  # slower poses need more proof
         if not (from_poses or self._angular.wrong) or seconds < BLOCK:
             return twist
         shift, turn = _step(recent[0][1], pose)
