@@ -167,7 +167,7 @@ class SafetyFilter:
         """The second half of `step`: adds the samples and their bound to the latest decision."""
         if (search := self._search) is None or (draws := search.draws) is None:
             return decision
-        problem, plan = self._latest
+        problem, plan = self.latest
         grounds = decision.grounds
         refused = grounds is not None and not grounds.is_exception
         unverified = search.unverified if refused else 0
@@ -195,6 +195,11 @@ class SafetyFilter:
         draws = count("draws", draws, 1, 10**9)
         parts = (min(DRAWS_AT_ONCE, draws - done) for done in range(0, draws, DRAWS_AT_ONCE))
         return sum(map(self._search.count_safe, parts)) / draws
+
+    def fresh_plans(self, draws: int) -> list[np.ndarray]:
+        """Return the latest command with fresh hard backups, for an audit of the bound."""
+        assert isinstance(self._search, HardSearch)
+        return self._search.fresh_plans(draws)
 
     def _replacer_for(self, problem: Any) -> Replacer | None:
         """The paper's algorithm needs none: on an exact model, it runs the stored backup."""
@@ -228,7 +233,7 @@ class SafetyFilter:
         return [kind(replacer.sampler, replacer.stage, command) for kind in kinds]
 
     def _decision(self, problem: Problem, choice: Choice) -> Decision:
-        self.backup, self._latest = choice.plan[1:], (problem, choice.plan)
+        self.backup, self.latest = choice.plan[1:], (problem, choice.plan)
         controls, grounds = problem.controls(choice.plan), choice.grounds
         words = [grounds.value if grounds and choice.status != "emergency" else "", choice.note]
         return Decision(

@@ -135,7 +135,13 @@ class HardSearch(CourseSearch):
     def count_safe(self, count: int) -> int:
         return sum(self._verified(sample) is not None for sample in self._promising(count))
 
-    def _verified(self, sample: np.ndarray) -> np.ndarray | None:
+    def fresh_plans(self, count: int) -> list[np.ndarray]:
+        return list(map(self._plan, self._sampler.backend.more(self.draws.mixture, count)))
+
+    def _plan(self, sample: np.ndarray) -> np.ndarray:
         plan = courses.hard_plan(self._stage.problem, self.scene, sample)
         plan[0] = self._command  # bit for bit
-        return self._stage.problem.checked(plan)
+        return plan
+
+    def _verified(self, sample: np.ndarray) -> np.ndarray | None:
+        return self._stage.problem.checked(self._plan(sample))

@@ -57,6 +57,11 @@ class Supervisor:
     def footprint(self) -> Footprint:
         return self._pilot.footprint
 
+    @property
+    def unseen_cell(self) -> float:
+        """The side of the cells in which unseen space is kept, in metres."""
+        return self._perception.seen.cell if self._perception.seen else math.inf
+
     def warm_up(self) -> None:
         """Compile everything that a tick can need, so that no tick waits for it."""
         self.rehearse()

@@ -22,9 +22,20 @@ class Base:
     def __init__(self, robot: Robot, pose: Pose, speed: float = 0.0) -> None:
         self.robot = robot
         self.state = np.array([0.0, *pose, speed, 0.0, 0.0, 0.0])
+        self.turn_gain = 1.0  # the share of a commanded turn that it makes
+        self.holds_steering = False  # whether a car leaves its wheels turned when told to stop
         self._target = STOP
         self._expiry = math.inf
         self._in_flight: deque[tuple[float, Twist]] = deque()
+
+    def __copy__(self) -> "Base":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), state=self.state.copy(), _in_flight=self._in_flight.copy())
+        return twin
+
+    @property
+    def is_awaiting_commands(self) -> bool:
+        return bool(self._in_flight)
 
     def command(self, twist: Twist) -> None:
         if not all(map(math.isfinite, twist)):
@@ -69,9 +80,11 @@ class Base:
         if robot.model == "car":
             sharpest = 1.0 / robot.min_turning_radius
             curvature = _clip(omega / vx, -sharpest, sharpest) if vx else 0.0
-            turn = math.atan(robot.wheelbase * curvature), robot.max_steering_rate, robot.wheelbase
+            angle = math.atan(robot.wheelbase * curvature * self.turn_gain)
+            angle = float(self.state[STEERING]) if self.holds_steering and not vx else angle
+            turn = angle, robot.max_steering_rate, robot.wheelbase
         else:
-            turn = omega, robot.max_turn_accel, 0.0
+            turn = omega * self.turn_gain, robot.max_turn_accel, 0.0
         limits = robot.max_accel, robot.max_decel, robot.time_constant
         return _integrate(self.state, duration, vx, vy, *limits, *turn)
 

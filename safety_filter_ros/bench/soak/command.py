@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from safety_filter_ros.bench import harness
+from safety_filter_ros.bench.soak.audit import command as audit
 from safety_filter_ros.bench.soak.runs import RATE, ROBOTS, RUN_TICKS, Run, drive, world_families
 
 Row = dict[str, Any]
@@ -32,10 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         **count,
     )
     parser.add_argument("--first-run", default=0, help="the number of the first run (0)", **count)
+    parser.add_argument(
+        "--audit",
+        action="store_true",
+        help="draw robots, worlds and events, and check the filter's beliefs on every tick",
+    )
+    parser.add_argument("--scene", type=Path, metavar="FILE", help="audit one that --audit wrote")
     harness.add_workers_argument(parser)
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    if args.audit or args.scene:
+        return audit.run(args)
     data = harness.data_folder("", args.folder, "a data folder")
     world_families(data)
 
