@@ -21,20 +21,18 @@ def sample_size(epsilon: float, beta: float = 1e-16, *, exact: bool = False) -> 
 
 
 @lru_cache(maxsize=1024)
-def certified_epsilon(
-    samples: int, beta: float, *, exact: bool = False, unverified: int = 0
-) -> float:
+def certified_epsilon(samples: int, beta: float, *, exact: bool = False, safe: int = 0) -> float:
     """The inverse of `sample_size`, if none of the samples was safe.
 
-    If up to `unverified` of them may have been, it is the least share under which so few safe ones
+    If `safe` of them were, it is the least share under which so few safe ones
     have a chance of at most `beta`, by the binomial distribution.
     """
     none_safe = (
         -math.expm1(math.log(beta) / samples) if exact else 2 / samples * (1 - math.log(beta))
     )
-    if not unverified or unverified >= samples:
-        return 1.0 if unverified else min(none_safe, 1.0)
-    counts = np.arange(unverified + 1)
+    if not safe or safe >= samples:
+        return 1.0 if safe else min(none_safe, 1.0)
+    counts = np.arange(safe + 1)
     ways = np.r_[0.0, np.log((samples - counts[:-1]) / counts[1:]).cumsum()]
     low, high = 0.0, 1.0
     while high - low > 1e-6:

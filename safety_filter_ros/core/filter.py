@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from safety_filter_ros.core.bounds import certified_epsilon
+from safety_filter_ros.core.bounds import certified_epsilon, sample_size
 from safety_filter_ros.core.courses.sampler import CourseSampler
 from safety_filter_ros.core.decision import Choice, Decision, Rollouts
 from safety_filter_ros.core.interventions.backup import fall_back
@@ -90,6 +90,7 @@ class SafetyFilter:
         width = len(model.command_slots if isinstance(model, Robot) else model.control_min)
         dimension = min(sampler.knots or self.horizon, self.horizon) * width
 
+        self.latest: tuple[Any, np.ndarray]  # the problem of the latest decision, and its plan
         self.problem: Callable[..., Any]  # of one tick, from its state
         self._backend: CompiledBackend | SystemPlanner
         if isinstance(model, Robot):
@@ -170,10 +171,11 @@ class SafetyFilter:
         problem, plan = self.latest
         grounds = decision.grounds
         refused = grounds is not None and not grounds.is_exception
-        unverified = search.unverified if refused else 0
-        epsilon = certified_epsilon(
-            self.samples, self._beta, exact=self._exact_bound, unverified=unverified
-        )
+        epsilon = certified_epsilon(self.samples, self._beta, exact=self._exact_bound)
+        if refused and epsilon < 1:  # by the exact bound, fewer draws certify the same epsilon
+            checked = min(sample_size(epsilon, self._beta, exact=True), self.samples)
+            if missed := search.missed(checked):
+                epsilon = certified_epsilon(checked, self._beta, exact=True, safe=missed)
 
         def rollouts(limit: int | None) -> Rollouts:
             paths = search.paths(draws.samples[:limit].copy()), search.paths(draws.particles)

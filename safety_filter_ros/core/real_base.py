@@ -13,6 +13,7 @@ class RealBase(NamedTuple):
     bases: Bases = Bases()
     previous: Triple | None = None  # the command that was sent last
     gentle_braking: float = 0.0  # the share of the braking that easing uses; 0 for no easing
+    creep_speed: float = 0.0  # m/s at which the outline may enter unseen space
 
     @property
     def exact(self) -> bool:

@@ -1,5 +1,6 @@
 """A wheeled robot among obstacles, for one tick."""
 
+import copy
 import itertools
 import math
 from functools import cached_property
@@ -14,6 +15,7 @@ from safety_filter_ros.core.sampling.draws import Draws
 from safety_filter_ros.core.sampling.field import CELLS, LEVEL_CAP, CostMap, CostMapper
 from safety_filter_ros.core.sampling.kernels.rollout import LEVEL_SCALE, Start, start_after
 from safety_filter_ros.core.verify import plans, verifier
+from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.core.verify.margins import surroundings
 from safety_filter_ros.core.verify.path import trace
 from safety_filter_ros.errors import InputError
@@ -24,7 +26,6 @@ from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import XY
 
 VERIFIED = -verifier.ROUNDING
-NEAR_MISSES = 8  # draws that the samplers' rough geometry may have misjudged
 MOST_LISTED = 6  # discs that a course checks one by one; a field is cheaper for more
 LEAVING = 0.3  # m/s at which a person walks on ahead, so that their returns are not in the way
 PLAIN_BRAKING = np.zeros((1, 0), np.float32)
@@ -82,10 +83,8 @@ class RobotProblem:
         motion: Triple,
         obstacles: Obstacles,
         real: RealBase,
-        creeping: bool = False,
     ) -> None:
-        # A creeping robot may enter unseen space, and so makes no swerve of its own.
-        self.creeping = creeping
+        self.creeping = False  # a creeping robot makes no swerve of its own
         self.planner, self.pose, self.obstacles, self.real = planner, pose, obstacles, real
         self.robot, self.law, self.spec = planner.robot, planner.robot.law, planner.spec
         # Plans are ramps of commands, so they go on from the commands, which a base trails.
@@ -99,26 +98,40 @@ class RobotProblem:
             footprint, pose, obstacles, *limits, REST if real.exact else real.bases.pose
         )
         geometry, self.clearance, self._tolerance = around
-        self.geometry = geometry if real is IDEAL else geometry._replace(bases=real.bases)
+        if real is not IDEAL:
+            mapped = obstacles.mapped - planner.margin
+            geometry = geometry._replace(
+                bases=real.bases, creep_speed=real.creep_speed, mapped=mapped
+            )
+        self.geometry = geometry
         self._braking: dict[Triple, np.ndarray | None] = {}
         self._seen: tuple[float, CostMap] | None = None
         self._whole: tuple[float, CostMap] | None = None
 
     @cached_property
     def at_a_creep(self) -> "RobotProblem":
-        """The same tick without any unseen space, and with no need to ease."""
-        seen, real = (
-            Obstacles(self.obstacles.discs, self.obstacles.moving),
-            self.real._replace(gentle_braking=0.0),
-        )
-        return RobotProblem(self.planner, self.pose, self.velocity, seen, real, creeping=True)
+        """The same tick for a robot that creeps: it need not ease, and heads into unseen space."""
+        twin = copy.copy(self)
+        twin.creeping, twin.real, twin._whole = True, self.real._replace(gentle_braking=0.0), None
+        return twin
 
-    def entering(self, unseen: np.ndarray) -> "RobotProblem":
-        """The same tick without the rows of unseen space that this mask picks."""
-        rest = Obstacles(
-            self.obstacles.discs, self.obstacles.moving, self.obstacles.unseen[~unseen]
-        )
-        return RobotProblem(self.planner, self.pose, self.velocity, rest, self.real, creeping=True)
+    def stops_within_seen_space(self, first: Triple) -> bool:
+        """Tell whether plain braking after `first` is verified with no creep into unseen space."""
+        return self._stops(first, self.geometry._replace(creep_speed=0.0))
+
+    def stops_before_obstacles(self, first: Triple) -> bool:
+        """Tell whether plain braking after `first` would be verified if all space were seen."""
+        return self._stops(first, self._without_unseen())
+
+    def _stops(self, first: Triple, geometry: Geometry) -> bool:
+        twin = copy.copy(self)
+        twin.geometry = geometry
+        return twin._verified_braking(first) is not None
+
+    def _without_unseen(self) -> Geometry:
+        geometry = self.geometry
+        solid = geometry.discs[: len(geometry.discs) - geometry.unseen]
+        return geometry._replace(discs=solid, unseen=0)
 
     def seen_map(self, reach: float) -> CostMap:
         """The fixed obstacles within `reach`, less the returns of people who walk on ahead."""
@@ -134,7 +147,8 @@ class RobotProblem:
     def whole_map(self, reach: float) -> CostMap:
         """All that the verifier minds."""
         if self._whole is None or self._whole[0] != reach:
-            self._whole = reach, self.planner.mappers[1](self.geometry, reach)
+            geometry = self._without_unseen() if self.creeping else self.geometry
+            self._whole = reach, self.planner.mappers[1](geometry, reach)
         return self._whole[1]
 
     def bound(self, nominal: Any) -> tuple[Triple, bool]:
@@ -151,14 +165,17 @@ class RobotProblem:
         if not draws.least_cost < doubt:
             return None
         plan = self._first_verified(commands, draws.cheapest)
-        if plan is None:
-            count = min(draws.safe + NEAR_MISSES, (costs < doubt).sum())
+        if plan is None:  # the samplers' rough geometry may have misjudged the near misses too
+            count = (costs < doubt).sum()
             plan = self._first_verified(commands, draws.samples[costs.argsort()[:count]].copy())
         return plan
 
     def count_safe(self, first: Triple, draws: Draws, count: int) -> int:
         backend, start = self.planner.backend, self._start(first)
-        samples = backend.promising(start, self._cost_map, draws.mixture, count).copy()
+        # Where the sampler's geometry is rough, it must not choose what the verifier gets to see.
+        rough = self._cost_map.half_side or self.robot.footprint.arm
+        under = math.inf if rough and not self.planner.decay else 0.0
+        samples = backend.promising(start, self._cost_map, draws.mixture, count, under).copy()
         return plans.count_verified(
             self.law, self.spec, self.motion, first, samples, self.geometry, VERIFIED
         )

@@ -7,15 +7,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from safety_filter_ros.core.courses import sampler as courses
+from safety_filter_ros.core.courses.commands import backups_after
 from safety_filter_ros.core.courses.sampler import CourseSampler
 from safety_filter_ros.core.courses.scene import Scene
 from safety_filter_ros.core.courses.staging import Stage
 from safety_filter_ros.core.decision import Reason
 from safety_filter_ros.core.problem import Problem
+from safety_filter_ros.core.robot_problem import VERIFIED
 from safety_filter_ros.core.sampling.draws import Draws
+from safety_filter_ros.core.verify.counting import count_accepted
 from safety_filter_ros.models.arithmetic import Triple
 
-MOST_REFUSALS = 16  # promising draws that are put to the verifier, on a family
+MOST_REFUSALS = 16  # of the cheapest draws, that are put to the verifier before a command is sent
+MOST_CHECKS = 16  # whole ones for the bound, after it is sent
 
 
 class BackupSearch(ABC):
@@ -24,7 +28,6 @@ class BackupSearch(ABC):
     backups: ClassVar[str] = "hard"  # the kind that it looks for
     failure: ClassVar[Reason] = Reason.NO_BACKUP
     plan: np.ndarray | None = None  # the command and its backup, if that is verified
-    unverified = 0  # draws that looked safe, but that the verifier never saw
 
     @abstractmethod
     def succeeds(self, stored: np.ndarray) -> bool:
@@ -40,6 +43,10 @@ class BackupSearch(ABC):
 
     @abstractmethod
     def paths(self, samples: np.ndarray) -> np.ndarray: ...
+
+    def missed(self, count: int) -> int:
+        """After a failure, count the first `count` draws that may have been backups."""
+        return 0
 
 
 class ModelSearch(BackupSearch):
@@ -89,10 +96,6 @@ class CourseSearch(BackupSearch):
     def paths(self, samples: np.ndarray) -> np.ndarray:
         return courses.paths(self._stage.problem, self.scene, samples)
 
-    def _promising(self, count: int) -> np.ndarray:
-        samples = self._sampler.backend.more(self.draws.mixture, count)
-        return samples[self._sampler.backend.score(self.scene, samples) < 0]
-
 
 class GentleSearch(CourseSearch):
     """A gentle backup is never sent, so the sampler's own geometry decides what is one."""
@@ -112,20 +115,20 @@ class GentleSearch(CourseSearch):
         return self._stage.gentle_backups()
 
     def count_safe(self, count: int) -> int:
-        return len(self._promising(count))
+        backend = self._sampler.backend
+        return int((backend.score(self.scene, backend.more(self.draws.mixture, count)) < 0).sum())
 
 
 class HardSearch(CourseSearch):
-    """A hard backup must look safe on the extreme bases, and then be verified on all."""
+    """A hard backup is what the verifier accepts. The sampler says which draws to try first."""
 
     def succeeds(self, stored: np.ndarray) -> bool:
-        self.plan = self._stage.problem.known_verified(self._command, stored)
-        if self.plan is None:
-            draws = self.draws
+        problem = self._stage.problem
+        self.plan = problem.known_verified(self._command, stored)
+        if self.plan is None and (draws := self.draws).safe:
             tried = draws.costs.argsort(kind="stable")[: min(draws.safe, MOST_REFUSALS)]
-            plans = (self._verified(sample) for sample in draws.samples[tried])
+            plans = map(problem.checked, self._each_plan(draws.samples[tried]))
             self.plan = next((plan for plan in plans if plan is not None), None)
-            self.unverified = draws.safe - len(tried)
         return self.plan is not None
 
     @cached_property
@@ -133,15 +136,26 @@ class HardSearch(CourseSearch):
         return self._stage.hard_backups()
 
     def count_safe(self, count: int) -> int:
-        return sum(self._verified(sample) is not None for sample in self._promising(count))
+        return self._accepted(self._sampler.backend.more(self.draws.mixture, count), count)
+
+    def missed(self, count: int) -> int:
+        return self._accepted(self.draws.samples[:count], MOST_CHECKS)
 
     def fresh_plans(self, count: int) -> list[np.ndarray]:
-        return list(map(self._plan, self._sampler.backend.more(self.draws.mixture, count)))
+        return self._each_plan(self._sampler.backend.more(self.draws.mixture, count))
 
-    def _plan(self, sample: np.ndarray) -> np.ndarray:
-        plan = courses.hard_plan(self._stage.problem, self.scene, sample)
-        plan[0] = self._command  # bit for bit
-        return plan
+    def _accepted(self, samples: np.ndarray, most: int) -> int:
+        problem, (twists, ends) = self._stage.problem, self._plans(samples)
+        return count_accepted(twists, ends, problem.law.dt, problem.geometry, VERIFIED, most)
 
-    def _verified(self, sample: np.ndarray) -> np.ndarray | None:
-        return self._stage.problem.checked(self._plan(sample))
+    def _each_plan(self, samples: np.ndarray) -> list[np.ndarray]:
+        twists, ends = self._plans(samples)
+        return np.split(twists, ends[:-1])
+
+    def _plans(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scene, rows, dt = (
+            self.scene,
+            np.ascontiguousarray(samples, float),
+            self._stage.problem.law.dt,
+        )
+        return backups_after(self._command, scene.menu, scene.hard_timing, rows, dt)

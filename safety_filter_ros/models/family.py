@@ -1,9 +1,10 @@
 """All the bases that fit what the user told us, as a bound on each velocity.
 
 The quickest base takes up a command at once, if no faster than `max_accel` allows. The slowest
-hears it late, follows it with a lag, and has only one set of motors for braking and turning. An
-upper bound rises as the quickest and falls as the slowest, and a lower bound does the opposite. So
-every base between the two stays within the bounds, whatever it is told.
+hears it late, follows it with a lag, and has only one set of motors for braking and turning. Under
+a load or on a slope it may not gain speed at all. An upper bound rises as the quickest and falls as
+the slowest, and a lower bound does the opposite. So every base between the two stays within the
+bounds, whatever it is told.
 """
 
 import math
@@ -15,8 +16,9 @@ from safety_filter_ros.models.arithmetic import TINY, Triple, Value, clip, least
 from safety_filter_ros.support.jit import compiled, inlined
 
 Bounds = tuple[Triple, Triple]  # the lowest and the highest value on each axis
-# A lag alone never arrives, so errors under these close at a steady rate. It hides 3 mm or so.
-SETTLED_SPEED, SETTLED_TURN = 0.03, 0.05
+# A lag alone never arrives, so errors under these close at a steady rate. They shrink for a lag
+# over SETTLED_LAG, so that the tail which is cut off stays within 3 mm and 5 mrad.
+SETTLED_SPEED, SETTLED_TURN, SETTLED_LAG = 0.03, 0.05, 0.2  # m/s, rad/s and s
 UP, DOWN = (1.0, 1.0, 1.0), (-1.0, -1.0, -1.0)
 AT_ONCE = 1e9
 LONGEST_STEP = 0.05  # s
@@ -36,6 +38,7 @@ class Family(NamedTuple):
     max_turn_accel: float = 1.0  # of a car: how fast its curvature changes
     deadband: float = 0.0
     max_curvature: float = 0.0  # 0 unless it is a car
+    turn_lag_factor: float = 1.0  # a car's curvature lags this much longer than its wheels' angle
 
 
 @inlined
@@ -98,6 +101,17 @@ def bounds_at(
     return result
 
 
+@compiled
+def bounds_after(
+    family: Family, bounds: Bounds, timeline: np.ndarray, time: float, until: float
+) -> Bounds:
+    """Carry `bounds` from `time` on to `until`, under the commands of `timeline`."""
+    while time < until - 1e-9:
+        end = min(until, time + LONGEST_STEP)
+        bounds, _, time = follow(family, bounds, timeline, time, end, 0.0)
+    return bounds
+
+
 @inlined
 def with_gain(family: Family, side: Value, turn: Value) -> Value:
     """A bound on the true turn. Wheel odometry does not see a skid, so the bounds omit it."""
@@ -124,10 +138,12 @@ def outer(sides: Triple, a: Triple, b: Triple) -> Triple:
 def _efforts(family: Family, motion: Triple, target: Triple, dt: Value) -> Triple:
     """What the slowest speed loop asks of the motors on each axis, as a share of their limit."""
     gain = 1.0 / most(family.lag + dt * 0.5, dt)  # over this step, in 1/s
+    turn_gain = 1.0 / most(family.lag * family.turn_lag_factor + dt * 0.5, dt)
+    finer = SETTLED_LAG / most(family.lag, SETTLED_LAG)
     return (
-        _effort(target[0] - motion[0], SETTLED_SPEED, gain / family.max_decel),
-        _effort(target[1] - motion[1], SETTLED_SPEED, gain / family.max_decel),
-        _effort(target[2] - motion[2], SETTLED_TURN, gain / family.max_turn_accel),
+        _effort(target[0] - motion[0], SETTLED_SPEED * finer, gain / family.max_decel),
+        _effort(target[1] - motion[1], SETTLED_SPEED * finer, gain / family.max_decel),
+        _effort(target[2] - motion[2], SETTLED_TURN * finer, turn_gain / family.max_turn_accel),
     )
 
 
@@ -150,8 +166,8 @@ def _respond(
         braking * _granted(own[1], busy[0], turning),
         family.max_turn_accel * dt * _granted(own[2], wheels, busy[1]),
     )
-    forward = _moved(motion[0], target[0], sides[0], rise, falls[0])
-    sideways = _moved(motion[1], target[1], sides[1], rise, falls[1])
+    forward = _moved(motion[0], _assured(motion[0], target[0], sides[0]), sides[0], rise, falls[0])
+    sideways = _moved(motion[1], _assured(motion[1], target[1], sides[1]), sides[1], rise, falls[1])
     turn = _moved(motion[2], target[2], sides[2], AT_ONCE, falls[2])
     return (forward[0], sideways[0], turn[0]), (forward[1], sideways[1], turn[1])
 
@@ -170,14 +186,26 @@ def _targets(family: Family, bounds: Bounds, timeline: np.ndarray, row: int) -> 
     if row < 0 or math.isnan(timeline[row, FORWARD]):
         return bounds  # someone else may be driving, so the velocity is taken to hold
     forward, sideways, turn = timeline[row, FORWARD], timeline[row, SIDEWAYS], timeline[row, TURN]
-    forward = forward if abs(forward) >= family.deadband else 0.0
-    sideways = sideways if abs(sideways) >= family.deadband else 0.0
+    (slow, fast), aside = _heeded(family, forward), _heeded(family, sideways)
     right = left = turn
-    if family.max_curvature and abs(forward) > TINY:
-        right = left = clip(turn / forward, -family.max_curvature, family.max_curvature)
-    elif family.max_curvature:  # told to stop, a car may straighten its wheels or leave them
-        right, left = min(bounds[0][2], 0.0), max(bounds[1][2], 0.0)
-    return (forward, sideways, right), (forward, sideways, left)
+    if family.max_curvature:
+        asked = turn / forward if abs(forward) > TINY else 0.0
+        right = left = clip(asked, -family.max_curvature, family.max_curvature)
+        if slow <= TINY and fast >= -TINY:  # told to stop, it may straighten its wheels or not
+            right, left = min(right, bounds[0][2], 0.0), max(left, bounds[1][2], 0.0)
+    return (slow, aside[0], right), (fast, aside[1], left)
+
+
+@inlined
+def _heeded(family: Family, speed: float) -> tuple[float, float]:
+    """Return the lowest and highest target for a speed. One under the deadband may be ignored."""
+    return (speed, speed) if abs(speed) >= family.deadband else (min(speed, 0.0), max(speed, 0.0))
+
+
+@inlined
+def _assured(speed: Value, target: Value, side: Value) -> Value:
+    """Return the target of a bound on a speed. A base is sure to brake, but not to gain speed."""
+    return side * most(side * target, least(side * speed, 0.0))
 
 
 @inlined

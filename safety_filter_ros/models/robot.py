@@ -88,9 +88,10 @@ class Robot(ABC):
             if curvature
             else getattr(law, "max_turn_accel", 1e3)
         )
-        return Family(
-            0.0, 0.0, 0.0, 1.0, 1.0, law.max_accel, law.max_decel, turning, self.deadband, curvature
-        )
+        rates = law.max_accel, law.max_decel, turning
+        # The secant of the wheels' largest angle bounds how far its tangent is from linear.
+        secant = math.hypot(1.0, curvature * law.wheelbase) if curvature else 1.0
+        return Family(0.0, 0.0, 0.0, 1.0, 1.0, *rates, self.deadband, curvature, secant)
 
     @property
     @abstractmethod

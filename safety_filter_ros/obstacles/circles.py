@@ -1,5 +1,6 @@
 """Obstacles as the filter takes them."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,7 @@ class Obstacles:
     unseen: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))  # x, y, radius
     # Whom to give way to: x, y, radius, vx, vy. They are among the discs too.
     people: np.ndarray = field(default_factory=lambda: np.empty((0, 5)))
+    mapped: float = math.inf  # m round the robot's measured place, beyond which all is unseen
 
     def as_measured(self) -> "Obstacles":
         """Without what is only feared: pads, growth and unseen space."""

@@ -256,7 +256,7 @@ class FilterNode(LifecycleNode):
         elif self._paused:
             if not was_paused:
                 self._wiring.send(STOP)
-                self._supervisor.reset()
+                self._supervisor.pause()
             self._publish("fault", "the clock stands still: check /clock and use_sim_time", True)
 
     def _publish(

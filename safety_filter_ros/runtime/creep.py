@@ -1,7 +1,7 @@
 """The speed limit for unseen and doubtful space.
 
-At speed, such space is an obstacle like any other. Once that has slowed the robot down, it may go
-on at the creep speed.
+At speed, such space is an obstacle like any other, and the verifier lets only a creep enter it.
+Once that has slowed the robot down, this turns the command into such a creep.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.models.arithmetic import arc
 from safety_filter_ros.models.footprint import Outline, distance_from
-from safety_filter_ros.models.robot import compose, placed, speed_of
+from safety_filter_ros.models.robot import compose, speed_of
 from safety_filter_ros.obstacles.columns import RADIUS, XY, X, Y
 from safety_filter_ros.obstacles.readings import Pose, Twist
 from safety_filter_ros.support.jit import compiled
@@ -23,8 +23,10 @@ LOOKAHEAD = 0.12  # m
 def limited(
     problem: RobotProblem, command: Twist, creep_speed: float
 ) -> tuple[RobotProblem, Twist]:
-    """If only unseen space is in the command's way: a problem without it, and the command slowed
-    along its arc until the outline enters that space at `creep_speed`. Else both as they are."""
+    """Slow `command` along its arc to a creep, if only unseen space is in its way.
+
+    The problem that it returns tells the filter not to steer round that space.
+    """
     robot, arm = problem.robot, problem.robot.footprint.arm
     if not creep_speed or not len(problem.obstacles.unseen):
         return problem, command
@@ -36,16 +38,17 @@ def limited(
     driving = speed_of(bounded) > speed / 3
     if slow and _leads_into_unseen(problem, (*bounded[:2], 0.0) if driving else bounded):
         return problem.at_a_creep, creeping
-    # Beside the tail of a robot that drives on, only the tail's swing enters anything.
-    if driving and arm * bounded[2] and not bounded[1]:
-        beside = _beside_the_tail(problem, bounded[0])
-        if beside.any() and problem.braking_after(bounded) is None:
-            swinging = _slowed(command, bounded, creep_speed / abs(arm * bounded[2]))
-            clear = problem.entering(beside)
-            if clear.braking_after(robot.bound(swinging)) is not None:
-                return clear, swinging
-    blocked = slow and problem.braking_after(robot.bound(creeping)) is None
-    if blocked and problem.at_a_creep.braking_after(robot.bound(creeping)) is not None:
+    # Beside a robot that drives on, only the swing of its sides enters anything.
+    swing = arm * abs(bounded[2])
+    swings = driving and swing > creep_speed and not bounded[1] and _is_within_swing(problem)
+    if not (slow or swings) or problem.braking_after(bounded) is not None:
+        return problem, command
+    if swings and problem.stops_before_obstacles(bounded):
+        swinging = _slowed(command, bounded, creep_speed / swing)
+        if problem.braking_after(robot.bound(swinging)) is not None:
+            return problem, swinging
+    blocked = slow and not problem.stops_within_seen_space(robot.bound(creeping))
+    if blocked and problem.stops_before_obstacles(robot.bound(creeping)):
         return problem.at_a_creep, creeping
     return problem, command
 
@@ -54,12 +57,10 @@ def _slowed(command: Twist, bounded: Twist, share: float) -> Twist:
     return command if share >= 1 else (bounded[0] * share, bounded[1] * share, bounded[2] * share)
 
 
-def _beside_the_tail(problem: RobotProblem, forward: float) -> np.ndarray:
-    body, (x, y, yaw), unseen = problem.robot.footprint, problem.pose, problem.obstacles.unseen
-    ahead, aside = placed(unseen[:, XY] - (x, y), (0.0, 0.0, -yaw)).T
-    ahead, rear = ahead * np.sign(forward), (body.vertices[:, X] * np.sign(forward)).min()
-    near = np.hypot(ahead, aside) < body.outer_radius + unseen[:, RADIUS]
-    return near & (ahead < np.where(np.abs(aside) > body.half_width, 0.0, rear))
+def _is_within_swing(problem: RobotProblem) -> bool:
+    unseen = problem.obstacles.unseen
+    away = np.hypot(*(unseen[:, XY] - problem.pose[:2]).T) - unseen[:, RADIUS]
+    return bool(away.min() < problem.robot.footprint.outer_radius)
 
 
 def _rim_speed(twist: Twist, arm: float) -> float:

@@ -9,7 +9,6 @@ from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import RADIUS, VELOCITY, XY
 from safety_filter_ros.obstacles.evidence.map import EvidenceMap
 from safety_filter_ros.obstacles.evidence.points import Placement
-from safety_filter_ros.obstacles.evidence.seen import METRES_PER_SECOND, SeenSpace
 from safety_filter_ros.obstacles.readings import Cloud, Grid, Outline, Pose, Reading, Scan, Twist
 from safety_filter_ros.obstacles.sensors.grid import GridObstacles
 from safety_filter_ros.runtime.estimation.estimator import Fix
@@ -17,6 +16,7 @@ from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator
 from safety_filter_ros.runtime.sensing.causes import Blocker, Cause, Origins, blocker
 from safety_filter_ros.runtime.sensing.caution import Caution, follows
+from safety_filter_ros.runtime.sensing.coverage import Coverage
 from safety_filter_ros.runtime.sensing.source import Source
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.sources.cropping import at_given_heights
@@ -24,40 +24,30 @@ from safety_filter_ros.runtime.sources.polygons import PolygonSource
 from safety_filter_ros.runtime.sources.switches import Switches
 
 WALKING_PACE = 1.4  # m/s
-LEAST_RANGE = 5.0  # m within which obstacles are kept; a way round them needs this much
 _NO_MOVING, _NO_TRACKS, _NOBODY = np.empty((0, 6)), np.empty((0, 5)), np.empty((0, 3))
 
 
 class Perception:
     def __init__(self, settings: Settings, locator: Locator) -> None:
-        self._locator, self._body = locator, locator.estimator.robot.footprint
-        self._reach = self._body.outer_radius
+        self._settings, self._locator = settings, locator
+        self._outline = self._chassis = locator.estimator.robot.footprint
         self._map: GridObstacles | None = None
-        self.seen: SeenSpace | None
         self._map_rejected: str | None = None
-        self._sources: dict[str, Source] = {}
         self._switches = Switches(settings)
-        self.configure(settings)
         self.clear()
+        self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        self._settings, robot = settings, self._locator.estimator.robot
-        top = settings.robot.max_speed
-        self._sight = top * (0.9 * robot.stopping_time + settings.robot.latency + 2 * robot.dt)
-        self._sight += self._reach + settings.margin + 0.3
-        self._range = max(LEAST_RANGE, 1.5 * self._sight)
+        self._settings = self.coverage.settings = settings
         circles = np.reshape(settings.obstacles.circles, (-1, 3))
         self._circles = np.column_stack([circles, np.zeros(len(circles))])
-        self._caution = Caution(settings, robot)
+        self._caution = Caution(settings, self._locator.estimator.robot)
         for topic in self._switches.configure(settings):
             self._forget(topic)
 
-    def resize(self, chassis: Footprint, reach: float) -> None:
-        """Returns inside `chassis` are the robot's own. With its load it has this `reach`."""
-        grown, self._body, self._reach = reach > self._reach, chassis, max(reach, self._reach)
-        self.configure(self._settings)
-        if grown and self.seen is not None:
-            self.seen = SeenSpace(self._body, self._sight)
+    def reshape(self, outline: Footprint, chassis: Footprint) -> None:
+        """The filter protects `outline`. Returns inside `chassis` are the robot's own."""
+        self._outline, self._chassis, self.coverage.outline = outline, chassis, outline
 
     def clear(self) -> None:
         """Forget all but the occupancy grid, which is sent only once."""
@@ -69,8 +59,7 @@ class Perception:
         self._origins = Origins(self.evidence, topics)
         self._classes = self.evidence.classes(0.0, settings.margin)  # of the latest `gather`
         self._polygons = {t: PolygonSource(t, self._locator) for t in settings.polygon_topics}
-        watching = options.watch_unseen and self._sources
-        self.seen = SeenSpace(self._body, self._sight) if watching else None
+        self.coverage = Coverage(settings, self._locator.estimator, self._outline)
 
     def follow_jump(self, change: Pose) -> None:
         """The odometry has jumped, and `change` is its old frame in the new one."""
@@ -79,8 +68,8 @@ class Perception:
             source.follow_jump()
         for topic in self._polygons:  # each is sent again within its time-out
             self._forget(topic)
-        if self.seen is not None:
-            self.seen.move(change)
+        if self.coverage.seen is not None:
+            self.coverage.seen.move(change)
 
     def sense(self, topic: str, reading: Reading, now: float) -> None:
         """Raises InputError for a reading that cannot be used."""
@@ -128,7 +117,9 @@ class Perception:
                 problems += filter(None, [source.problem(settings, now)])
         for topic, polygons in self._polygons.items():
             timeout = settings.timeout(topic)
-            origins.add("discs", "polygon", topic, polygons.discs(now, timeout, pose, self._range))
+            origins.add(
+                "discs", "polygon", topic, polygons.discs(now, timeout, pose, self.coverage.range)
+            )
             if not self._switches.may_be_silent(topic, now):
                 problems += filter(None, [polygons.problem(now, timeout)])
         if (topic := settings.map_topic) and settings.source(topic).enabled:
@@ -138,11 +129,11 @@ class Perception:
                 if not self._switches.may_be_silent(topic, now):
                     problems.append(f"{topic}: {error}")
         odometer, self._origins = self._locator.estimator.odometer, origins
-        occupied, unseen, _ = self._classes = self.evidence.classes(odometer, settings.margin)
-        if self.seen is not None:
-            unseen = np.concatenate([self.seen.frontier(), unseen])
+        occupied, fading, _ = self._classes = self.evidence.classes(odometer, settings.margin)
+        unseen, mapped = self.coverage.unseen(now)
+        unseen = np.concatenate([unseen, fading]) if len(fading) else unseen
         moving, people = origins.rows("moving", _NO_MOVING), origins.rows("people", _NO_TRACKS)
-        return Obstacles(origins.rows("discs", occupied), moving, unseen, people), problems
+        return Obstacles(origins.rows("discs", occupied), moving, unseen, people, mapped), problems
 
     def careful(self, fix: Fix, command: Twist) -> tuple[Twist, list[str]]:
         """`command`, slowed for people, lone returns and sensors that are in doubt, and why."""
@@ -191,6 +182,8 @@ class Perception:
             number = self._sources[topic].number
             self._sources[topic] = Source(topic, number, self._settings)
             self.evidence.forget(number)
+            if self.coverage.seen is not None and not self._settings.source(topic).enabled:
+                self.coverage.seen.forget(number)
         elif topic in self._polygons:
             self._polygons[topic] = PolygonSource(topic, self._locator)
 
@@ -200,7 +193,7 @@ class Perception:
         if latest is None:
             return tracks
         twist = self._locator.estimator.robot.twist(latest.motion)
-        return tracks[~follows(tracks, pose, twist, self._reach)]
+        return tracks[~follows(tracks, pose, twist, self._outline.outer_radius)]
 
     def _moving(self, tracks: np.ndarray) -> np.ndarray:
         latency, doubt = self._settings.robot.latency, self._settings.obstacles.velocity_uncertainty
@@ -217,7 +210,7 @@ class Perception:
         if self._map is None or self._map_rejected:
             raise InputError(self._map_rejected or "no map yet")
         robot_in_map = self._locator.pose_in(self._map.grid.frame, pose)
-        points, pad = self._map.near(*robot_in_map[:2], self._range)
+        points, pad = self._map.near(*robot_in_map[:2], self.coverage.range)
         discs = np.full((len(points), 4), (0.0, 0.0, 0.0, pad))
         discs[:, XY] = placed(points - robot_in_map[:2], (*pose[:2], pose[2] - robot_in_map[2]))
         return discs
@@ -246,14 +239,21 @@ class Perception:
         duration = reading.duration if isinstance(reading, Scan) else 0.0
         last = estimator.at(reading.stamp + duration) if duration else None
         height = self._base_height(source)
-        keeping = height, self._body, self._range, estimator.odometer, settings.margin
+        keeping = (
+            height,
+            self._outline,
+            self._chassis,
+            self.coverage.range,
+            estimator.odometer,
+            settings.margin,
+        )
         where = Placement(mount, pose, last.pose if last else pose, *keeping)
         if isinstance(reading, Cloud):
             reading = at_given_heights(reading, mount, where.base_height or 0.0)
         tracks = [other.tracks(reading.stamp) for other in self._sources.values() if other.tracker]
         view = source.place(reading, where, self.evidence, np.concatenate([_NO_TRACKS, *tracks]))
-        if view is not None and self.seen is not None:
-            self.seen.add(source.number, view, pose, self._mileage(reading.stamp))
+        if view is not None:
+            self.coverage.add(source.number, view, pose, reading.stamp, source.timeout(settings)[0])
 
     def _base_height(self, source: Source) -> float | None:
         """None leaves it to the source to find the floor. Others take it from the clouds."""
@@ -264,6 +264,3 @@ class Perception:
             return known
         floors = (other.clouds.floor for other in self._sources.values() if other.clouds)
         return max((floor.base_height for floor in floors), default=0.0) or None
-
-    def _mileage(self, time: float) -> float:
-        return self._locator.estimator.odometer + METRES_PER_SECOND * time

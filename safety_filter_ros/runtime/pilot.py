@@ -1,20 +1,30 @@
 """Puts one command through the zones and the filter, or brings the robot to rest."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from safety_filter_ros.core.decision import Decision
+from safety_filter_ros.core.filter import SafetyFilter
+from safety_filter_ros.core.interventions.backup import fall_back
 from safety_filter_ros.core.real_base import RealBase
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.core.verify.margins import surroundings
-from safety_filter_ros.models.robot import REST
+from safety_filter_ros.errors import InputError
+from safety_filter_ros.models.robot import REST, Robot
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import GROWTH, XY
 from safety_filter_ros.obstacles.readings import Pose, Twist
 from safety_filter_ros.runtime import creep, rehearsal
-from safety_filter_ros.runtime.configuration.assembly import build_family, build_filter, same_filter
+from safety_filter_ros.runtime.configuration.assembly import (
+    build_family,
+    build_filter,
+    build_robot,
+    same_filter,
+)
 from safety_filter_ros.runtime.estimation.estimator import Estimator, Fix
 from safety_filter_ros.runtime.estimation.locator import Locator
-from safety_filter_ros.runtime.estimation.monitor import FamilyMonitor
 from safety_filter_ros.runtime.perception import Perception
 from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.settings import Settings
@@ -45,19 +55,46 @@ class Pilot:
         self.shaper = Shaper(settings, self.locator)
         self._spacing = TickSpacing(self.robot.dt)
         self._driven: tuple[Report | None, Twist] = None, REST
+        self._follow_footprint()
 
-    def configure(self, settings: Settings, warm: bool) -> None:
+    def configure(self, settings: Settings, warm: bool, latest: Situation | None) -> None:
+        """Raises InputError if the robot, as in the `latest` tick, could no longer stop."""
         if not same_filter(settings, self._settings):
-            robot, renewed = build_filter(settings)
+            robot, renewed = build_filter(self.shaper.footprint.guarded(settings))
             if warm:
                 rehearsal.exercise(robot, renewed)
+            if latest is not None:
+                self._check_it_can_stop(settings, robot, renewed, latest)
             renewed.backup, self.robot, self.filter = self.filter.backup, robot, renewed
             self.footprint = robot.footprint
-        self._settings, self.estimator.robot = settings, self.robot
-        if (family := build_family(settings)) != self.estimator.monitor.configured:
-            self.estimator.monitor = FamilyMonitor(family)
+            self.estimator.refit(build_robot(settings), build_family(settings))
+        self._settings = settings
         self.perception.configure(settings)
         self.shaper.configure(settings)
+        self._follow_footprint()
+
+    def _check_it_can_stop(
+        self, settings: Settings, robot: Robot, renewed: SafetyFilter, latest: Situation
+    ) -> None:
+        def can_stop(estimator: Estimator, safety: SafetyFilter) -> bool:
+            now = latest.time + robot.dt
+            if (fix := estimator.at(now + estimator.latency)) is None:
+                return False
+            problem = self._problem(estimator, safety, Situation(now, fix, latest.obstacles))
+            swerves = safety.intervention != "brake"
+            return (
+                fall_back(problem, self.filter.backup, "intervene", swerves).status != "emergency"
+            )
+
+        changed = copy.copy(self.estimator)
+        changed.refit(robot, build_family(settings))
+        if not can_stop(changed, renewed) and can_stop(self.estimator, self.filter):
+            old, new = self._settings.parameters(), settings.parameters()
+            names = ", ".join(name for name in new if new[name] != old.get(name))
+            raise InputError(
+                f"{names} cannot change now: the robot would be left with no verified way to "
+                "stop. Set it once the robot has stood for a moment"
+            )
 
     def forget_places(self) -> None:
         self.perception.clear()
@@ -83,19 +120,30 @@ class Pilot:
 
     def look(self, fix: Fix, now: float) -> tuple[Situation, list[str]]:
         """The obstacles around `fix`, and what is wrong with their sources."""
+        coverage = self.perception.coverage
+        coverage.fit(self._spacing.late)
         obstacles, problems = self.perception.gather(fix.pose, now)
         obstacles, of_zones = self.shaper.look(obstacles, fix, now)
+        if (
+            self.shaper.excluded and coverage.seen is not None
+        ):  # unseen space resumes at their edges
+            edges = [coverage.seen.unseen_along(shape.outline()) for shape in self.shaper.excluded]
+            obstacles = replace(obstacles, unseen=np.concatenate([obstacles.unseen, *edges]))
         self._follow_footprint()
         return Situation(now, fix, obstacles), problems + of_zones
 
     def problem(self, situation: Situation) -> RobotProblem:
         if situation.problem is None:
-            _, pose, motion = situation.fix
-            bases = self.estimator.bases(situation.time, pose)._replace(late=self._spacing.late)
-            real = RealBase(bases, self.estimator.previous, self._settings.gentle_braking)
-            state = self.robot.join_state(pose, motion)
-            situation.problem = self.filter.problem(state, situation.obstacles, real)
+            situation.problem = self._problem(self.estimator, self.filter, situation)
         return situation.problem
+
+    def _problem(
+        self, estimator: Estimator, safety: SafetyFilter, situation: Situation
+    ) -> RobotProblem:
+        (_, pose, motion), settings = situation.fix, self._settings
+        bases = estimator.bases(situation.time, pose)._replace(late=self._spacing.late)
+        real = RealBase(bases, estimator.previous, settings.gentle_braking, settings.creep_speed)
+        return safety.problem(self.robot.join_state(pose, motion), situation.obstacles, real)
 
     def drive(self, situation: Situation, command: Twist) -> Report:
         """A command's one way: the user's zones, the speed limits, and then the filter."""
@@ -159,4 +207,4 @@ class Pilot:
         self.filter.backup = backup
         if self.footprint is not outline.whole.robot.footprint:
             self.footprint = outline.whole.robot.footprint
-            self.perception.resize(outline.bare.robot.footprint, self.footprint.outer_radius)
+            self.perception.reshape(self.footprint, outline.bare.robot.footprint)

@@ -31,6 +31,12 @@ class RobotSettings:
     footprint: str = setting(
         "", 'Corners in the base frame, as Nav2 spells them: "[[x, y], ...]".', kind="polygon"
     )
+    chassis: str = setting(
+        "",
+        "Returns within this radius or these corners are the robot's own. Empty takes the "
+        "footprint, and 0 hides nothing.",
+        kind="outline",
+    )
     max_speed: float = setting(1.0, "Fastest forward command, m/s.", 0.01, 30, live=True)
     max_reverse_speed: float = setting(
         0.3, "Fastest backward command, m/s. 0 forbids reversing.", 0, 30, live=True
@@ -55,7 +61,7 @@ class RobotSettings:
         0.75, "A steady turn is at least this share of the commanded one.", 0.01, 1, live=True
     )
     max_turn_gain: float = setting(1.1, "And at most this share.", 1, 3, live=True)
-    deadband: float = setting(0.0, "The base ignores speeds below this, m/s.", 0, 1)
+    deadband: float = setting(0.0, "The base may ignore speeds below this, m/s.", 0, 1)
     min_turning_radius: float = setting(0.75, "Of a car, at the rear axle's centre, m.", 0.05, 50)
     wheelbase: float = setting(0.33, "Of a car, m.", 0.02, 10)
     max_steering_rate: float = setting(3.2, "Of a car's front wheels, rad/s.", 0.01, 50)

@@ -3,6 +3,8 @@
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,10 +13,11 @@ from safety_filter_ros.core.sampling.devices import log
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import REST
-from safety_filter_ros.obstacles.readings import Odometry, Reading, Transform, Twist
+from safety_filter_ros.obstacles.readings import Grid, Odometry, Reading, Transform, Twist
 from safety_filter_ros.runtime import rehearsal
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.stamps import staleness
+from safety_filter_ros.runtime.estimation.steady_clock import SteadyClock
 from safety_filter_ros.runtime.pilot import Pilot, Situation
 from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.settings import Settings, declaration
@@ -27,6 +30,10 @@ PAUSED_AFTER = 0.5  # s of ticks at one and the same time
 ON_TIME = 0.004  # s by which a tick may miss the time that it was prepared for
 WARNING_LASTS = 5.0
 RESTART = "restart the node, or clean it up first"
+RESET = (
+    "the clock went back and the odometry jumped, as in a simulator's reset: the map was dropped"
+)
+Message = TypeVar("Message", bound=Reading | Odometry | Transform)
 
 
 class Supervisor:
@@ -41,11 +48,10 @@ class Supervisor:
         self._estimator, self._locator = pilot.estimator, pilot.locator
         self._perception, self.shaper = pilot.perception, pilot.shaper
         self._output: Twist | None = None
-        self._situation: Situation | None = None  # of the latest tick
         self.slowdown = 1.0  # wall seconds for each second of the clock, in a slow simulation
         self._warm = False
         self._samples_first = False  # once the sampler has failed or overrun, until it works again
-        self._now = -math.inf
+        self._clock = SteadyClock()  # all times that are kept are on this clock
         self._ticked, self._repeats = -math.inf, 0
         self.reset()
 
@@ -60,7 +66,8 @@ class Supervisor:
     @property
     def unseen_cell(self) -> float:
         """The side of the cells in which unseen space is kept, in metres."""
-        return self._perception.seen.cell if self._perception.seen else math.inf
+        seen = self._perception.coverage.seen
+        return seen.cell if seen else math.inf
 
     def warm_up(self) -> None:
         """Compile everything that a tick can need, so that no tick waits for it."""
@@ -89,6 +96,7 @@ class Supervisor:
         """Drop all that is remembered, except static transforms and the map."""
         self._locator.clear()
         self._prepared: tuple[Situation, list[str]] | None = None
+        self._situation: Situation | None = None  # of the latest tick
         self._pilot.forget_places()
         self._command: Twist | None = None
         self._command_time: float | None = None
@@ -96,6 +104,14 @@ class Supervisor:
         self._notices: dict[str, tuple[str, float]] = {}
         self._idle_since: float | None = None
         self._halting = ""  # the state of a halt that is under way
+
+    def pause(self) -> None:
+        """The clock stands, and the base was sent a stop. Drop the command, and keep the map."""
+        self._command = self._command_time = self._prepared = None
+        self._rejected.pop(COMMAND, None)
+        self._output, self.filter.backup = REST, self.filter.backup[:0]
+        if math.isfinite(self._clock.now):
+            self._sent(REST, self._clock.now)
 
     def reconfigure(self, settings: Settings) -> None:
         """Raises InputError, and changes nothing, unless all the changes can be made."""
@@ -105,64 +121,72 @@ class Supervisor:
                 raise InputError(f"{name} cannot change while running: {RESTART}")
         if settings.scans != self.settings.scans:
             raise InputError(f"obstacles.circles would switch `scan` on or off: {RESTART}")
-        self._pilot.configure(settings, self._warm)
+        self._pilot.configure(settings, self._warm, self._situation)
         self.settings, self._prepared = settings, None
 
     def command(self, twist: Twist, now: float) -> None:
-        self._advance(now)
+        steady = self._clock.advance(now)
         forward, sideways, turn = map(float, twist)
         if not all(map(math.isfinite, (forward, sideways, turn))):
             return self.reject(COMMAND, "a value is not finite", now)
-        self._command, self._command_time = (forward, sideways, turn), now
+        self._command, self._command_time = (forward, sideways, turn), steady
         self._rejected.pop(COMMAND, None)
 
     def odometry(self, reading: Odometry, now: float) -> None:
-        self._hear(now)
+        steady = self._hear(now)
         try:
-            continuous = self._locator.odometry(reading, now)
+            continuous = self._locator.odometry(self._restamped(reading), steady)
         except (InputError, FrameError) as error:
             return self.reject(ODOMETRY, str(error), now)
         self._rejected.pop(ODOMETRY, None)
-        if not continuous and (jump := self._estimator.jump):
+        if continuous:
+            return
+        self._situation, notice = None, "the odometry jumped, and the map was moved with it"
+        if self._clock.has_just_stepped_back:
+            self.reset()
+            self.odometry(reading, now)
+            notice = RESET
+        elif jump := self._estimator.jump:
             self._pilot.follow_jump(jump)
-            self._notices[ODOMETRY] = ("the odometry jumped, and the map was moved with it", now)
-        elif not continuous:
+        else:
             self._pilot.forget_places()
-            self._notices[ODOMETRY] = ("the odometry changed frame, so the map was dropped", now)
+            notice = "the odometry changed frame, so the map was dropped"
+        self._notices[ODOMETRY] = notice, steady
 
     def sense(self, topic: str, reading: Reading, now: float) -> None:
-        self._hear(now)
+        steady = self._hear(now)
         try:
-            self._take_in(topic, reading, now)
+            self._take_in(topic, self._restamped(reading), steady)
         except Exception as error:  # whatever a driver sent, the answer is to stop
             self.reject(topic, _describe(error), now)
 
     def reshape(self, topic: str, shape: Polygon | float, now: float) -> None:
         """A message on `footprint_topic`, or on a zone's `polygon_topic` or `radius_topic`."""
-        self._hear(now)
-        self.shaper.reshape(topic, shape, now)
+        steady = self._hear(now)
+        if isinstance(shape, Polygon):
+            shape = shape._replace(stamp=self._clock.stamp(shape.stamp))
+        self.shaper.reshape(topic, shape, steady)
 
     def transform(self, transform: Transform, static: bool) -> None:
         self._prepared = None
         try:
-            self._locator.frames.add(transform, static)
+            self._locator.frames.add(self._restamped(transform), static)
         except InputError as error:
-            self._notices["/tf"] = (str(error), self._now)
+            self._notices["/tf"] = (str(error), self._clock.now)
 
     def reject(self, topic: str, why: str, now: float) -> None:
         """A message was unusable: a fault until the next good one on that topic."""
-        self._hear(now)
+        steady = self._hear(now)
         if topic == COMMAND:
-            self._command_time = now
+            self._command_time = steady
         if topic in (COMMAND, ODOMETRY):
             self._rejected[topic] = f"{topic}: {why}"
         elif not self._perception.reject(topic, why):
-            self._notices[topic] = (f"{topic}: {why}", now)
+            self._notices[topic] = (f"{topic}: {why}", steady)
 
     def sent(self, twist: Twist | None, now: float) -> None:
         """What the base was given at `now`. Needed only when that was not the tick's command."""
-        self._estimator.sent(twist, now)
-        self._locator.clock.sent(twist, now)
+        self._sent(twist, now + self._clock.offset)
 
     def rest(self) -> None:
         """Call it after an idle tick, if the next one is to come late on purpose."""
@@ -174,7 +198,7 @@ class Supervisor:
     def prepare(self, expected: float) -> None:
         """Does the work that needs no command, for a tick that is `expected` in a moment."""
         with suppress(Exception):  # the tick will meet the same error, and report it
-            situation, problems = self._look(expected)
+            situation, problems = self._look(expected + self._clock.offset)
             if situation is not None:
                 self.filter.prepare(self._pilot.problem(situation))
                 self._prepared = situation, problems
@@ -183,7 +207,7 @@ class Supervisor:
         """The first part of a tick: the command, with no sampling unless it depends on that."""
         began, self._situation = time.perf_counter(), None
         try:
-            report = self._tick(now, began)
+            report = self._tick(self._clock.advance(now), began)
         except Exception as error:
             report = Report("fault", f"the tick failed: {_describe(error)}", REST)
         self._output = report.command
@@ -196,10 +220,10 @@ class Supervisor:
         began, report.frame = time.perf_counter(), self._locator.odom_frame
         try:
             if self._situation is not None:
-                self._pilot.explain(report, self._situation, self._now)
+                self._pilot.explain(report, self._situation, self._clock.now)
         except Exception as error:
             report.warnings += (f"the tick could not be explained: {_describe(error)}",)
-        report.warnings += self._warnings(self._now)
+        report.warnings += self._warnings(self._clock.now)
         report.tick_time += time.perf_counter() - began
         return report
 
@@ -220,11 +244,10 @@ class Supervisor:
         self._perception.sense(topic, self.shaper.sense(topic, reading, now), now)
 
     def _tick(self, now: float, began: float) -> Report:
-        self._advance(now)
         self._repeats = self._repeats + 1 if now == self._ticked else 0
         self._ticked = now
         if self._repeats > PAUSED_AFTER * self.settings.control_rate:
-            self.reset()
+            self.pause()
             return Report("fault", "the clock is paused", REST)
         self._pilot.ticked(now, self._output not in (None, REST))
         prepared, self._prepared = self._prepared, None
@@ -305,16 +328,19 @@ class Supervisor:
             found.append("the filter is disabled: commands pass unchecked")
         return (*found, *self._pilot.warnings)
 
-    def _hear(self, now: float) -> None:
-        """Of news that outdates what was prepared."""
-        self._prepared = None
-        self._advance(now)
+    def _sent(self, twist: Twist | None, now: float) -> None:
+        self._estimator.sent(twist, now)
+        self._locator.clock.sent(twist, now)
 
-    def _advance(self, now: float) -> None:
-        if now < self._now - 1e-3:
-            self.reset()
-            self._notices["clock"] = ("the clock jumped back, so everything was forgotten", now)
-        self._now = now
+    def _hear(self, now: float) -> float:
+        """Discard the precomputed tick when a message arrives, and return the steady time."""
+        self._prepared = None
+        return self._clock.advance(now)
+
+    def _restamped(self, message: Message) -> Message:
+        if not self._clock.offset or isinstance(message, Grid):
+            return message
+        return replace(message, stamp=self._clock.stamp(message.stamp))  # type: ignore
 
 
 def _describe(error: Exception) -> str:

@@ -82,9 +82,9 @@ class Base:
             curvature = _clip(omega / vx, -sharpest, sharpest) if vx else 0.0
             angle = math.atan(robot.wheelbase * curvature * self.turn_gain)
             angle = float(self.state[STEERING]) if self.holds_steering and not vx else angle
-            turn = angle, robot.max_steering_rate, robot.wheelbase
+            turn = angle, robot.max_steering_rate * max(self.turn_gain, 1.0), robot.wheelbase
         else:
-            turn = omega * self.turn_gain, robot.max_turn_accel, 0.0
+            turn = omega * self.turn_gain, robot.max_turn_accel * max(self.turn_gain, 1.0), 0.0
         limits = robot.max_accel, robot.max_decel, robot.time_constant
         return _integrate(self.state, duration, vx, vy, *limits, *turn)
 

@@ -121,6 +121,25 @@ def motions_of(menu: Menu, timing: Timing, sample: np.ndarray, dt: float) -> np.
     return motions
 
 
+@compiled
+def backups_after(
+    first: Triple, menu: Menu, timing: Timing, samples: np.ndarray, dt: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the twists (n, 3) of a plan for each of `samples` (K, DIMENSION), and where each ends.
+
+    Every plan begins with the command `first`.
+    """
+    plans = [motions_of(menu, timing, samples[row], dt) for row in range(len(samples))]
+    ends = np.array([len(plan) for plan in plans]).cumsum()
+    twists = np.empty((ends[-1], 3))
+    for row, plan in enumerate(plans):
+        if menu.car:  # its command is a turn rate, and its motion a curvature
+            plan[:, 2] *= plan[:, 0]
+        plan[0, 0], plan[0, 1], plan[0, 2] = first
+        twists[ends[row] - len(plan) : ends[row]] = plan
+    return twists, ends
+
+
 @inlined
 def _within_turn_rate(menu: Menu, motion: Triple) -> Triple:
     """A fast car cannot use its full lock."""

@@ -15,6 +15,7 @@ GO_ON = 0.5  # s for which a replacement then keeps its speed
 SOON = 0.55  # s
 GENTLE = 1.5  # m/s^2; up to 1.5 m/s, harder braking is not gentle however good the brakes
 LONGEST_WARNING = 0.75  # m by which a gentle stop is longer than a hard one, at most
+LEAST_SHARE = 0.1  # of the braking; a gentler stop would take too many steps to roll out
 SPARE_TIME = 0.04  # s; a gentle backup passes things further off, the faster it is
 GRAZE = 0.004  # m; about the error of the samplers' geometry
 ALLOWANCE = 0.012  # m by which the verifier, which covers every base, is usually stricter
@@ -31,7 +32,7 @@ class Pace:
         self._problem, self._family, self._wish = problem, family, wish
         asked, real = speed_of(wish), problem.real
         self._speed = speed = speed_of(problem.velocity)
-        top, share = max(asked, speed), real.gentle_braking or 1.0
+        top, share = max(asked, speed), max(real.gentle_braking or 1.0, LEAST_SHARE)
         hardest = top**2 / (top**2 / family.max_decel + 2 * LONGEST_WARNING)
         self._decel = max(min(share * family.max_decel, max(GENTLE, top)), hardest)
         self._turn_decel = math.inf if family.max_curvature else share * family.max_turn_accel

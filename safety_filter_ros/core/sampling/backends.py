@@ -51,10 +51,12 @@ class CompiledBackend:
         stream = self._reserve(task.sampler.iterations + 2)
         return self.search(scene, task.sampler, stream, self._cold, task.samples)
 
-    def promising(self, start: Start, cost_map: CostMap, mixture: Any, count: int) -> np.ndarray:
-        """Of `count` fresh draws from an earlier search's mixture, those that cost under zero."""
+    def promising(
+        self, start: Start, cost_map: CostMap, mixture: Any, count: int, under: float = 0.0
+    ) -> np.ndarray:
+        """Make `count` fresh draws from a search's mixture, and keep those that cost `under`."""
         samples = self.more(mixture, count)
-        return samples[self.costs(start, cost_map, samples) < 0]
+        return samples[self.costs(start, cost_map, samples) < under]
 
     def costs(self, start: Start, cost_map: CostMap, samples: np.ndarray) -> np.ndarray:
         return self.score(self.manoeuvres(start, cost_map), samples)

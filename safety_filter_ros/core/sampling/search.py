@@ -42,10 +42,12 @@ class Search:
         return Draws(on_host, their_costs, *summary(on_host, their_costs), particles, mixture)
 
     @torch.inference_mode()
-    def promising(self, costs: Costs, mixture: Mixture, count: int) -> np.ndarray:
-        """Of `count` fresh draws, those that cost less than zero."""
+    def promising(
+        self, costs: Costs, mixture: Mixture, count: int, under: float = 0.0
+    ) -> np.ndarray:
+        """Make `count` fresh draws, and keep those that cost `under`."""
         samples = mixture.draw(self._noise(count), self._source.generator)
-        return samples[costs(samples) < 0].cpu().numpy()
+        return samples[costs(samples) < under].cpu().numpy()
 
     def _noise(self, rows: int) -> torch.Tensor:
         return self._source.fill(torch.empty(rows, self._dimension, device=self.device))

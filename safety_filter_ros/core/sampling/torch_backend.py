@@ -32,8 +32,10 @@ class TorchBackend(CompiledBackend):
     def draw(self, start: Start, cost_map: CostMap) -> Draws:
         return self._on_torch(self._costs(start, cost_map))
 
-    def promising(self, start: Start, cost_map: CostMap, mixture: Any, count: int) -> np.ndarray:
-        return self._on_torch.promising(self._costs(start, cost_map), mixture, count)
+    def promising(
+        self, start: Start, cost_map: CostMap, mixture: Any, count: int, under: float = 0.0
+    ) -> np.ndarray:
+        return self._on_torch.promising(self._costs(start, cost_map), mixture, count, under)
 
     def costs(self, start: Start, cost_map: CostMap, samples: np.ndarray) -> np.ndarray:
         return self._costs(start, cost_map)(torch.from_numpy(samples)).numpy()

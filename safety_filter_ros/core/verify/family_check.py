@@ -8,9 +8,11 @@ Where a disc is not, the interval is halved. If that would no longer help, the p
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from safety_filter_ros.core.verify.creep_check import discs_by_step
 from safety_filter_ros.core.verify.enclosure import (
     COS,
     DRIVEN,
@@ -25,12 +27,14 @@ from safety_filter_ros.core.verify.enclosure import (
     totals,
 )
 from safety_filter_ros.core.verify.geometry import UNCHECKABLE, Geometry
+from safety_filter_ros.core.verify.path import command_at
 from safety_filter_ros.core.verify.tube import (
     AHEAD,
     ASIDE,
     TURN,
     car_by_distance,
     car_by_time,
+    first_step_time,
     steps_in_flight,
     tube_of,
 )
@@ -43,36 +47,79 @@ from safety_filter_ros.support.jit import compiled, inlined
 
 FINEST = 0.001  # m; an interval of headings that moves the outline less than this is not halved
 MOST_HALVINGS = 14
+IN_FLIGHT_LOSS = 1.8  # times the tolerance; no plan can change that path, so it must only not touch
+MOST_UNSEEN_LOSS = 0.02  # m, or half a cell; with more, a repaired plan would pass between cells
+
+
+class Sweep(NamedTuple):
+    """A tube with its `totals` and `circles`, and the outline that follows it from `start`."""
+
+    tube: np.ndarray
+    sums: np.ndarray
+    around: np.ndarray
+    body: Outline
+    start: Triple
 
 
 @compiled
 def family_slack(plan: np.ndarray, dt: float, geometry: Geometry, floor: float) -> float:
     """0 if every base keeps every distance; else minus the metres. It may end under `floor`."""
+    return slack_among(geometry.discs, geometry.unseen, plan, dt, geometry, floor, np.empty(2))
+
+
+@compiled
+def slack_among(
+    fixed: np.ndarray,
+    unseen: int,
+    plan: np.ndarray,
+    dt: float,
+    geometry: Geometry,
+    floor: float,
+    culprit: np.ndarray,
+) -> float:
+    """Return `family_slack` for these `fixed` discs, of which the last so many are `unseen`.
+
+    If a disc takes the slack under 0, its x and y are written to `culprit`.
+    """
     bases, body = geometry.bases, geometry.body
     timed = tube = tube_of(bases, plan, dt, geometry.turn_error)
-    first, family = steps_in_flight(bases), bases.family
+    first, family, seconds = steps_in_flight(bases), bases.family, first_step_time(bases)
     if not len(tube) or not math.isfinite(tube.sum()):
         return UNCHECKABLE
     if family.max_curvature:
-        seconds = max(family.earliest - bases.stamp - (first - 1) * LONGEST_STEP, 1e-9)
         timed, tube = car_by_time(tube, seconds), car_by_distance(tube, seconds)
     sums = totals(tube, bases.pose[2])
-    if math.hypot(*bases.pose[:2]) + sums[-1, DRIVEN] + body.outer_radius > geometry.reach:
+    extent = sums[-1, DRIVEN] + body.outer_radius
+    if math.hypot(*bases.pose[:2]) + extent > geometry.reach or extent > geometry.mapped:
         return UNCHECKABLE
 
     around, worst = circles(tube, sums, bases.pose, body.outer_radius), 0.0
-    discs = _within_reach(geometry, sums[-1, DRIVEN] + sums[-1, STRAY], around)
+    discs, solid = _within_reach(
+        fixed, unseen, geometry, sums[-1, DRIVEN] + sums[-1, STRAY], around
+    )
+    command, creep_speed = command_at(plan, 0), geometry.creep_speed
+    counts = discs_by_step(timed, seconds, command, body, bases.pose, discs, solid, creep_speed)
+    in_flight = discs.copy()
+    in_flight[:solid, KEEP] -= IN_FLIGHT_LOSS * geometry.tolerance
+    in_flight[solid:, KEEP] = in_flight[solid:, KEEP] / 2 - geometry.leeway
+    discs[solid:, KEEP] += max(min(-floor, geometry.tolerance) - MOST_UNSEEN_LOSS, 0.0)
     if geometry.leeway:
-        worst = _extremes_slack(tube, body, bases.pose, first, discs)
+        worst = _extremes_slack(tube, body, bases.pose, first, discs, counts, floor, culprit)
     discs[:, KEEP] -= geometry.leeway
-    for row in range(len(tube) - 1, first - 1, -1):  # most plans fail at their end
+    sweep = Sweep(tube, sums, around, body, bases.pose)
+    for row in range(len(tube) - 1, -1, -1):  # most plans fail at their end
         if worst < floor:
             return worst
-        worst = _step_slack(tube, sums, around, body, bases.pose, row, discs, worst, floor)
+        if row >= first:
+            worst = _step_slack(sweep, row, discs[: counts[row]], worst, floor, culprit)
+        elif _step_slack(sweep, row, in_flight[: counts[row]], 0.0, 0.0, culprit) < 0:
+            return UNCHECKABLE
 
     # Moving discs count only while the robot may move, which is passive safety.
     sums, discs = totals(timed, bases.pose[2]), np.empty((len(geometry.moving), 3))
-    around = circles(timed, sums, bases.pose, body.outer_radius)
+    sweep = Sweep(
+        timed, sums, circles(timed, sums, bases.pose, body.outer_radius), body, bases.pose
+    )
     early = (family.latest - family.earliest) / 2  # their time 0 is the mean latency
     for row in range(first, len(timed) if len(discs) else 0):
         if worst >= floor and timed[row].any():
@@ -85,23 +132,16 @@ def family_slack(plan: np.ndarray, dt: float, geometry: Geometry, floor: float) 
                     y + vy * time,
                     keep,
                 )
-            worst = _step_slack(timed, sums, around, body, bases.pose, row, discs, worst, floor)
+            worst = _step_slack(sweep, row, discs, worst, floor, culprit)
     return worst
 
 
 @compiled
 def _step_slack(
-    tube: np.ndarray,
-    sums: np.ndarray,
-    around: np.ndarray,
-    body: Outline,
-    start: Triple,
-    row: int,
-    discs: np.ndarray,
-    worst: float,
-    floor: float,
+    sweep: Sweep, row: int, discs: np.ndarray, worst: float, floor: float, culprit: np.ndarray
 ) -> float:
     """The lesser of `worst` and the slack during step `row`."""
+    tube, sums, around, body, start = sweep
     # Each interval passes the discs that it cannot clear on to its halves, as a run of `suspects`.
     suspects = np.empty(len(discs) * (MOST_HALVINGS + 2), np.int32)
     (near_x, near_y, radius), count = around[row], 0
@@ -133,7 +173,9 @@ def _step_slack(
             x, y = cos * dx + sin * dy, cos * dy - sin * dx
             room = _distance(body, turned, outline, reach, x, y, keep + worst) - keep
             if room < worst - 1e-13:
-                suspects[end], end, least = disc, end + 1, min(least, room)
+                suspects[end], end = disc, end + 1
+                if room < least:
+                    least, culprit[X], culprit[Y] = room, discs[disc, X], discs[disc, Y]
         if half * lever < FINEST or depth == MOST_HALVINGS:
             worst = least
         elif end > last:
@@ -188,39 +230,57 @@ def _distance(
 
 
 @inlined
-def _within_reach(geometry: Geometry, way: float, around: np.ndarray) -> np.ndarray:
-    """A copy of the fixed discs within `way` of the start, and in the box of the circles."""
-    near, count, (start_x, start_y, _) = np.empty_like(geometry.discs), 0, geometry.bases.pose
+def _within_reach(
+    fixed: np.ndarray, unseen: int, geometry: Geometry, way: float, around: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """Copy the fixed discs within `way` of the start and in the box of the circles.
+
+    Also count those of them that are obstacles. The rest are unseen space.
+    """
+    near, count, (start_x, start_y, _) = np.empty_like(fixed), 0, geometry.bases.pose
     left = bottom = math.inf
     right = top = -math.inf
+    solid = 0
     for x, y, radius in around:
         left, right = min(left, x - radius), max(right, x + radius)
         bottom, top = min(bottom, y - radius), max(top, y + radius)
     for disc in range(len(near)):
-        x, y, keep = geometry.discs[disc, X], geometry.discs[disc, Y], geometry.discs[disc, KEEP]
+        x, y, keep = fixed[disc, X], fixed[disc, Y], fixed[disc, KEEP]
         reach = way + geometry.body.outer_radius + keep
         boxed = left - keep <= x <= right + keep and bottom - keep <= y <= top + keep
         if boxed and (x - start_x) ** 2 + (y - start_y) ** 2 <= reach * reach:
             near[count, X], near[count, Y], near[count, KEEP] = x, y, keep
             count += 1
-    return near[:count]
+            solid += disc < len(near) - unseen
+    return near[:count], solid
 
 
 @inlined
 def _extremes_slack(
-    tube: np.ndarray, body: Outline, start: Triple, first: int, discs: np.ndarray
+    tube: np.ndarray,
+    body: Outline,
+    start: Triple,
+    first: int,
+    discs: np.ndarray,
+    counts: np.ndarray,
+    floor: float,
+    culprit: np.ndarray,
 ) -> float:
     """The extreme bases get no leeway at the steps' ends, or it would add up from tick to tick."""
-    worst = 0.0
-    for bits in range(8 if tube[:, :, ASIDE].any() else 4):
+    worst, poses = 0.0, np.empty((8 if tube[:, :, ASIDE].any() else 4, len(tube), 3))
+    for bits in range(len(poses)):
         pose = start
         for row in range(len(tube)):
             ahead, turn = tube[row, bits & 1, AHEAD], tube[row, bits >> 1 & 1, TURN]
-            pose = compose(pose, arc(ahead, tube[row, bits >> 2, ASIDE], turn))
-            cos, sin = math.cos(pose[2]), math.sin(pose[2])
-            for disc in range(len(discs) if row >= first else 0):
-                dx, dy, keep = discs[disc, X] - pose[0], discs[disc, Y] - pose[1], discs[disc, KEEP]
+            poses[bits, row] = pose = compose(pose, arc(ahead, tube[row, bits >> 2, ASIDE], turn))
+    for row in range(len(tube) - 1, first - 1, -1):
+        for x, y, yaw in poses[:, row]:
+            cos, sin = math.cos(yaw), math.sin(yaw)
+            for disc in range(counts[row] if worst >= floor else 0):
+                dx, dy, keep = discs[disc, X] - x, discs[disc, Y] - y, discs[disc, KEEP]
                 if dx * dx + dy * dy < (body.outer_radius + keep) ** 2:
-                    x, y = cos * dx + sin * dy, cos * dy - sin * dx
-                    worst = min(worst, point_distance(body.vertices, body.radius, x, y) - keep)
+                    ahead, aside = cos * dx + sin * dy, cos * dy - sin * dx
+                    room = point_distance(body.vertices, body.radius, ahead, aside) - keep
+                    if room < worst:
+                        worst, culprit[X], culprit[Y] = room, discs[disc, X], discs[disc, Y]
     return worst

@@ -29,6 +29,11 @@ class Geometry(NamedTuple):
     leeway: float = 0.0  # what may be lost between two steps; always less than the margin
     turn_error: float = 0.0  # the share by which any turn may come out wrong
     bases: Bases = Bases()  # on which the plan must hold; by default the model alone
+    tolerance: float = 0.0  # how much of the margin a repaired backup may lose
+    # On a family, the last so many `discs` stand for unseen space, which a creep may enter.
+    unseen: int = 0
+    creep_speed: float = 0.0
+    mapped: float = math.inf  # m round the measured pose; everything further off is unseen
 
 
 @inlined

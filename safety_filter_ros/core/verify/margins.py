@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from safety_filter_ros.core.verify.geometry import Geometry
+from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.footprint import Footprint, Outline, distance_from, point_distance
 from safety_filter_ros.models.robot import REST
@@ -40,7 +41,8 @@ def surroundings(
     """`measured` is where odometry last saw the robot, from `pose`. A slow base is still there."""
     body, margin = footprint.shape, max(margin, LEAST_GAP)
     fixed = obstacles.discs, obstacles.unseen
-    discs, clearance, tightest, spare = _near_discs(body, pose, measured, *fixed, margin, reach)
+    discs, unseen, *gaps = _near_discs(body, pose, measured, *fixed, margin, reach)
+    clearance, tightest, spare = gaps
     moving = obstacles.moving
     if len(moving):
         cos, sin = math.cos(pose[2]), math.sin(pose[2])
@@ -52,7 +54,7 @@ def surroundings(
     tolerance = tightest / 2
     # Without this, the verifier's own caution would pin a robot that sits right at its margin.
     leeway = min(MOST_LEEWAY, tolerance / 2) if spare < MOST_LEEWAY else 0.0
-    geometry = Geometry(body, discs, moving, reach, leeway, turn_error)
+    geometry = Geometry(body, discs, moving, reach, leeway, turn_error, Bases(), tolerance, unseen)
     return Surroundings(geometry, clearance, tolerance)
 
 
@@ -65,8 +67,11 @@ def _near_discs(
     unseen: np.ndarray,
     margin: float,
     reach: float,
-) -> tuple[np.ndarray, float, float, float]:
-    """The discs within `reach`, the clearance, the least gap kept, and the least room to spare."""
+) -> tuple[np.ndarray, int, float, float, float]:
+    """Return the discs within `reach`, and how many at their end are unseen space.
+
+    Then come the clearance, the least gap that is kept, and the least room to spare.
+    """
     vertices, radius, outer_radius, arm = body
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     near = np.empty((len(discs) + len(unseen), 3))
@@ -95,15 +100,18 @@ def _near_discs(
         keep = min(kept + pads[disc], gaps[disc]) if gaps[disc] > LEAST_GAP / 4 else LEAST_GAP
         near[disc, KEEP] += keep
         tightest = min(tightest, keep)
+    solid = count
     for point in range(len(unseen)):
         dx, dy, pad = unseen[point, X] - pose[0], unseen[point, Y] - pose[1], unseen[point, RADIUS]
         if dx * dx + dy * dy <= (reach + pad) ** 2:
             x, y = cos * dx + sin * dy, cos * dy - sin * dx
             gap = point_distance(vertices, radius, x, y)
             if behind and gap < pad + behind:
-                gap = min(gap, distance_from(body, measured, x, y))
+                # Only what the body has really covered is known to be free.
+                gap_now = distance_from(body, measured, x, y)
+                gap = min(gap, gap_now) if gap > 0 else gap_now
             if gap > 0:
                 near[count, X], near[count, Y], near[count, KEEP] = x, y, min(gap, pad)
                 spare = min(spare, gap - pad)
                 count += 1
-    return near[:count], clearance, tightest, spare
+    return near[:count], count - solid, clearance, tightest, spare

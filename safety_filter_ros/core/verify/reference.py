@@ -4,7 +4,8 @@ It looks at every obstacle at many instants of every step. The verifier bounds t
 such instants too, so it may refuse a little more, and must never accept more.
 
 For a family, it asks the same of many bases whose velocities stay within the family's bounds: those
-that keep to one bound on each axis, and those that change bounds at some time.
+that keep to one bound on each axis, and those that change bounds at some time. It takes unseen
+space as solid, and leaves out the path of the commands in flight; the audit checks those two.
 """
 
 import itertools
@@ -16,6 +17,7 @@ import numpy as np
 
 from safety_filter_ros.core.verify.geometry import Geometry, drift
 from safety_filter_ros.core.verify.path import AT_REST
+from safety_filter_ros.core.verify.tube import initial_bounds
 from safety_filter_ros.models.arithmetic import Triple, arc
 from safety_filter_ros.models.family import Bounds, follow, is_at_rest, is_exact, with_gain
 from safety_filter_ros.models.footprint import distance_from
@@ -76,10 +78,10 @@ def _instants(law: Law, motion: Triple, plan: np.ndarray, geometry: Geometry) ->
 
 
 def _holds_on_the_family(dt: float, plan: np.ndarray, geometry: Geometry) -> bool:
-    family, time, _, motion, sent, late = geometry.bases
+    family, time, _, _, sent, late, _ = geometry.bases
     commands = np.vstack([plan, np.zeros(3)])
     timeline = np.vstack([sent, np.column_stack([dt * np.arange(len(commands)), commands])])
-    quiet, bounds = timeline[-1, 0] + family.latest + late, (motion, motion)
+    quiet, bounds = timeline[-1, 0] + family.latest + late, initial_bounds(geometry.bases)
     steps = []
     while time < quiet or not all(is_at_rest(family, bound) for bound in bounds):
         if time > LONGEST:

@@ -37,10 +37,25 @@ class Bases(NamedTuple):
     motion: Triple = REST
     timeline: np.ndarray = np.empty((0, 4))
     late: float = 0.0  # s by which a later tick may miss its time
+    steering_doubt: tuple[float, float] = (0.0, 0.0)  # 1/m under and over a car's curvature
 
 
 def is_the_model(bases: Bases) -> bool:
     return is_exact(bases.family) and bases.late == 0.0
+
+
+@inlined
+def initial_bounds(bases: Bases) -> Bounds:
+    """Return the lowest and highest motion at the odometry's stamp."""
+    (forward, sideways, turn), (under, over) = bases.motion, bases.steering_doubt
+    return (forward, sideways, turn - under), (forward, sideways, turn + over)
+
+
+@inlined
+def first_step_time(bases: Bases) -> float:
+    """Return the seconds of a tube's first step, which begins at the odometry's stamp."""
+    before_plan = bases.family.earliest - bases.stamp
+    return max(before_plan - (steps_in_flight(bases) - 1) * LONGEST_STEP, 1e-9)
 
 
 @inlined
@@ -60,7 +75,7 @@ def tube_of(bases: Bases, plan: np.ndarray, dt: float, turn_error: float) -> np.
     while last > 0 and command_at(timeline[:, FORWARD:], last - 1) == REST:
         last -= 1
     quiet = timeline[last, SENT] + family.latest + bases.late  # from then on, only zero acts
-    waiting, bounds, time = steps_in_flight(bases), (bases.motion, bases.motion), bases.stamp
+    waiting, bounds, time = steps_in_flight(bases), initial_bounds(bases), bases.stamp
     tube = np.empty((waiting + int((len(plan) * dt + LONGEST_STOP) / LONGEST_STEP), 4, 3))
     for row in range(len(tube)):
         step, until = tube[row], family.earliest + (row + 1 - waiting) * LONGEST_STEP
@@ -92,7 +107,7 @@ def tube_of(bases: Bases, plan: np.ndarray, dt: float, turn_error: float) -> np.
 @compiled
 def in_flight(bases: Bases) -> tuple[Bounds, Bounds]:
     """The velocity's bounds when a plan can first act, and their integrals since the stamp."""
-    family, bounds, time = bases.family, (bases.motion, bases.motion), bases.stamp
+    family, bounds, time = bases.family, initial_bounds(bases), bases.stamp
     low = high = REST
     while time < family.earliest - 1e-9:
         until = min(time + LONGEST_STEP, family.earliest)

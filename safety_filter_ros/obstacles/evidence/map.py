@@ -20,10 +20,12 @@ from safety_filter_ros.obstacles.evidence.points import (
 )
 from safety_filter_ros.obstacles.evidence.reliability import Reliability
 from safety_filter_ros.obstacles.evidence.rule import DOUBTFUL, OCCUPIED, Update
+from safety_filter_ros.obstacles.evidence.seen import FINEST_CELL
 from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.support.jit import compiled
 
 MOST_DRIFT = 0.1  # m
+LONGEST_GAP = 1.0  # s between readings that is taken as time in which things may have left
 FEW = 3  # lone returns that a sensor's first reading is believed about; more are weather
 
 
@@ -44,6 +46,7 @@ class EvidenceMap:
         self.points = self._store[:0]  # oldest first
         self.latest = np.full(sources, -math.inf)  # the stamp of each source's newest reading
         self.settled_at = -math.inf  # when the body last passed through a doubtful point
+        self._resumed_at = -math.inf  # when readings last came again after a gap
 
     def update(
         self,
@@ -56,8 +59,9 @@ class EvidenceMap:
         repeated: bool,
     ) -> None:
         """Takes in one reading, and teaches its sensor's `reliability` what the reading showed."""
-        place = where.body.shape, where.pose, where.odometer, where.radius, float(where.margin)
-        now = Update(source, rays.stamp, rays.fan, *place, *self._times)
+        body = where.outline.shape, where.chassis.shape, where.pose
+        limits = where.odometer, where.radius, float(where.margin), *self._lifetimes(rays.stamp)
+        now = Update(source, rays.stamp, rays.fan, *body, *limits)
         points, returns = self.points, seen.returns
         weights = rule.lone_weights(reliability, repeated)
         if first := self.latest[source] == -math.inf:
@@ -79,6 +83,13 @@ class EvidenceMap:
         self._append(count, returns)
         self.latest[source] = rays.stamp
         self.settled_at = rays.stamp if settled else self.settled_at
+
+    def _lifetimes(self, stamp: float) -> tuple[float, float]:
+        """Return the hold and memory times. A gap, such as a step of the clock, ages no point."""
+        hold_time, memory_time = self._times
+        if LONGEST_GAP < stamp - self.latest.max() < math.inf:
+            self._resumed_at = stamp
+        return hold_time, math.inf if stamp - self._resumed_at < memory_time else memory_time
 
     def forget(self, source: int) -> None:
         kept = self.points[self.points[:, SOURCE] != source]
@@ -129,6 +140,6 @@ def _classes(
             doubts[1, lone] = x, y, points[row, SOURCE]
             lone += 1
         elif points[row, EVIDENCE] >= DOUBTFUL:
-            doubts[0, fading] = x, y, margin
+            doubts[0, fading] = x, y, max(margin, FINEST_CELL)
             fading += 1
     return discs[:occupied], doubts[0, :fading], doubts[1, :lone]

@@ -32,6 +32,7 @@ GRAZING = 0.02  # m; a ray this near the top of a thing may have passed over it
 SAME_SURFACE = 0.05  # m; a return this near to a point is a hit on it
 ESTABLISHED = 0.8  # s for which a thing must be seen; a bump shows the ground for less
 MOST_POINTS = 200_000
+NO_CHASSIS = 0.01  # m; the radius that stands for `robot.chassis: 0`
 
 
 class Placement(NamedTuple):
@@ -41,10 +42,16 @@ class Placement(NamedTuple):
     pose: Pose
     last_pose: Pose  # at a scan's last beam
     base_height: float | None  # of the base frame over the floor, if it is known
-    body: Footprint
+    outline: Footprint  # which the filter protects
+    chassis: Footprint  # within which a return is the robot's own
     radius: float  # within which points are kept
     odometer: float
     margin: float
+
+    @property
+    def body(self) -> Footprint:
+        """The best guess at the robot itself: its chassis, unless that is declared as none."""
+        return self.chassis if self.chassis.outer_radius > NO_CHASSIS else self.outline
 
 
 class Rays(NamedTuple):

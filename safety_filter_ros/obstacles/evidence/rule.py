@@ -41,7 +41,8 @@ class Update(NamedTuple):
     source: int
     stamp: float
     fan: View
-    body: Outline
+    body: Outline  # the protected outline
+    chassis: Outline
     pose: Pose
     odometer: float
     radius: float
@@ -192,7 +193,7 @@ def prune(points: np.ndarray, now: Update) -> tuple[int, bool]:
         old = now.stamp - points[row, SEEN_AT] > now.memory_time
         if square <= (body.outer_radius + AT_HAND) ** 2:
             freed = settled and evidence < OCCUPIED and is_established(points, row)
-            if freed or is_within(body, pose, x, y, 0.0):
+            if freed or is_within(now.chassis, pose, x, y, 0.0):
                 continue
         elif old or square > now.radius**2:
             continue

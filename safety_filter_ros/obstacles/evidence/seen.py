@@ -1,4 +1,4 @@
-"""Which space around the robot a sensor has lately seen, and where that ends."""
+"""Which space around the robot a sensor has lately seen. All other space is unseen."""
 
 import math
 
@@ -11,63 +11,105 @@ from safety_filter_ros.obstacles.view import View, beam_before, beams_beside, br
 from safety_filter_ros.support.jit import compiled, inlined
 
 SIDE = 256  # cells; the grid wraps round, and a cell expires long before its index is reused
+RADIUS_CELLS = 85  # at most
+FINEST_CELL = 0.04  # m
 SHELF_LIFE = 2.0  # m of mileage
 METRES_PER_SECOND = 0.1
-FINEST_CELL = 0.04
 
 
 class SeenSpace:
-    """Its clock is the mileage: metres driven, plus a little for each second that passes."""
+    """A grid of the mileage at which each cell was last seen, or covered by the body.
 
-    def __init__(self, footprint: Footprint, radius: float) -> None:
-        self._footprint, self._radius = footprint, radius
-        self.cell = max(FINEST_CELL, radius / 72)
+    Mileage is the metres driven, plus a little for each second that passes. The grid is valid
+    within `radius` of its centre, which is the robot's pose at the latest view.
+    """
+
+    def __init__(self, radius: float) -> None:
+        self.radius, self.cell = radius, _cell_for(radius)
         self._seen_at = np.full((SIDE, SIDE), -np.inf)
-        self._pose, self._mileage = (0.0, 0.0, 0.0), 0.0  # at the latest view
-        self._stale = False  # whether the frontier lacks that view
-        self._frontier = np.empty((0, 3))
-        self._views: dict[int, View] = {}  # the latest of each source
+        self._centre, self._mileage = (0.0, 0.0, 0.0), 0.0
+        self._frontier: np.ndarray | None = None  # until it is needed
+        self._views: dict[int, tuple[View, Pose, float]] = {}  # the latest of each source
 
-    def add(self, source: int, view: View, pose: Pose, mileage: float) -> None:
-        view = self._views[source] = view._replace(free=bridged(view.free, view.increment))
-        _mark_view(self._seen_at, self.cell, view, pose, self._radius, mileage)
-        _mark_body(self._seen_at, self.cell, self._footprint.shape, pose, mileage)
-        self._pose, self._mileage, self._stale = pose, mileage, True
+    def add(self, source: int, view: View, body: Footprint, pose: Pose, mileage: float) -> None:
+        self._views[source] = view._replace(free=bridged(view.free, view.increment)), pose, mileage
+        self._mark(*self._views[source])
+        _mark_body(self._seen_at, self.cell, body.shape, pose, mileage)
+        self.recentre(pose, mileage)
+
+    def recentre(self, pose: Pose, mileage: float) -> None:
+        """Let the views age, and the grid follow the robot. `add` does this too."""
+        self._centre, self._mileage, self._frontier = pose, mileage, None
+
+    def forget(self, source: int) -> None:
+        """Drop what a source has seen. Of the other sources, only the latest views can be kept."""
+        self._views.pop(source, None)
+        self._seen_at.fill(-np.inf)
+        self._mark_latest_views()
+
+    def resize(self, radius: float) -> None:
+        """Finer cells start afresh, since coarse ones do not say which of them were seen."""
+        if (cell := _cell_for(radius)) < self.cell:
+            self._seen_at.fill(-np.inf)
+        elif cell > self.cell:
+            self._resample((0.0, 0.0, 0.0), cell)
+        self.radius, self.cell = radius, cell
+        self._mark_latest_views()
 
     def move(self, change: Pose) -> None:
-        """Carries what was seen around the robot along with a jump of the odometry frame."""
-        x, y, _ = pose = compose(change, self._pose)
-        steps = np.arange(-SIDE // 2, SIDE // 2)
-        cells = np.stack(np.meshgrid(round(x / self.cell) + steps, round(y / self.cell) + steps), 2)
-        before = placed(cells * self.cell - change[:2], (0.0, 0.0, -change[2]))
-        near = np.abs(before - self._pose[:2]).max(axis=2) < self.cell * SIDE / 2
+        """Carry what was seen along with a jump of the odometry frame."""
+        self._resample(change, self.cell)
+        self._views = {}
+        self.recentre(compose(change, self._centre), self._mileage)
+
+    def mapped(self, pose: Pose) -> float:
+        """Return the radius round `pose` within which `unseen` is complete."""
+        return self.radius - self.cell - math.dist(pose[:2], self._centre[:2])
+
+    def unseen(self, body: Footprint, pose: Pose, band: float) -> np.ndarray:
+        """Return discs (x, y, radius) that the body cannot leave seen space without touching.
+
+        They are the unseen cells that border on seen ones, and all unseen cells near the body:
+        within two cells, plus the `band` in metres that it may creep before a plan acts.
+        """
+        grid, oldest = (self._seen_at, self.cell), self._mileage - SHELF_LIFE
+        near = _around_body(*grid, body.shape, pose, band + 2 * self.cell, self._mileage)
+        if self._frontier is None:
+            self._frontier = _frontier(*grid, self._centre, self.radius, oldest)
+        return np.concatenate([self._frontier, near]) if len(near) else self._frontier
+
+    def unseen_along(self, corners: np.ndarray) -> np.ndarray:
+        """Return discs (x, y, radius) on the unseen parts of a polygon's edges."""
+        ring = np.vstack([corners, corners[:1]])
+        lengths = np.r_[0.0, np.hypot(*np.diff(ring, axis=0).T).cumsum()]
+        marks = np.arange(0.0, lengths[-1], self.cell)
+        points = np.column_stack([np.interp(marks, lengths, axis) for axis in ring.T])
+        points = points[np.hypot(*(points - self._centre[:2]).T) < self.radius]
+        columns, rows = np.rint(points / self.cell).astype(int).T % SIDE
+        points = points[self._seen_at[rows, columns] < self._mileage - SHELF_LIFE]
+        return np.column_stack([points, np.full(len(points), self.cell)])
+
+    def _mark(self, view: View, pose: Pose, mileage: float) -> None:
+        _mark_view(self._seen_at, self.cell, view, pose, self.radius, mileage)
+
+    def _mark_latest_views(self) -> None:
+        for view in sorted(self._views.values(), key=lambda view: view[-1]):
+            self._mark(*view)
+        self._frontier = None
+
+    def _resample(self, change: Pose, cell: float) -> None:
+        """Fill cells of a new size, in a frame in which the old one lies at `change`."""
+        (x, y, _), steps = compose(change, self._centre), np.arange(-SIDE // 2, SIDE // 2)
+        cells = np.stack(np.meshgrid(round(x / cell) + steps, round(y / cell) + steps), 2)
+        before = placed(cells * cell - change[:2], (0.0, 0.0, -change[2]))
+        near = np.abs(before - self._centre[:2]).max(axis=2) < self.cell * SIDE / 2
         old, new = np.rint(before / self.cell).astype(int) % SIDE, cells % SIDE
         ages = np.where(near, self._seen_at[old[..., 1], old[..., 0]], -np.inf)
         self._seen_at[new[..., 1], new[..., 0]] = ages
-        self._pose, self._views, self._stale = pose, {}, True
-
-    def frontier(self) -> np.ndarray:
-        """Rows of x, y and radius: the unseen cells that touch seen ones, at the latest view."""
-        if self._stale:
-            reach, oldest = self._radius + SHELF_LIFE / 2, self._mileage - SHELF_LIFE
-            self._frontier = _frontier(self._seen_at, self.cell, self._pose, reach, oldest)
-            for view in self._views.values():  # the rim of the grid is no edge of what is seen
-                self._frontier = _out_of(view, self._frontier)
-            self._stale = False
-        return self._frontier
 
 
-@compiled
-def _out_of(view: View, cells: np.ndarray) -> np.ndarray:
-    """Those of `cells` that the view does not show as free."""
-    count = 0
-    for row in range(len(cells)):
-        dx, dy = cells[row, 0] - view.x, cells[row, 1] - view.y
-        before, after = beams_beside(view, beam_before(view, dx, dy))
-        if before < 0 or min(view.free[before], view.free[after]) ** 2 <= dx * dx + dy * dy:
-            cells[count, 0], cells[count, 1] = cells[row, 0], cells[row, 1]
-            count += 1
-    return cells[:count]
+def _cell_for(radius: float) -> float:
+    return max(FINEST_CELL, radius / RADIUS_CELLS)
 
 
 @compiled
@@ -103,11 +145,32 @@ def _mark_body(seen_at: np.ndarray, cell: float, body: Outline, pose: Pose, mile
 
 
 @compiled
-def _frontier(
-    seen_at: np.ndarray, cell: float, pose: Pose, reach: float, oldest: float
+def _around_body(
+    seen_at: np.ndarray, cell: float, body: Outline, pose: Pose, band: float, mileage: float
 ) -> np.ndarray:
-    half = min(int(reach / cell) + 2, SIDE // 2 - 1)
-    top, left, size = round(pose[1] / cell) - half, round(pose[0] / cell) - half, 2 * half + 1
+    """Return the unseen cells within `band` of the body, and mark those under it as seen."""
+    x, y, outer = pose[0], pose[1], min(body.outer_radius + band, RADIUS_CELLS * cell)
+    rows = range(math.ceil((y - outer) / cell), math.ceil((y + outer) / cell))
+    columns = range(math.ceil((x - outer) / cell), math.ceil((x + outer) / cell))
+    result, count = np.empty((len(rows) * len(columns), 3)), 0
+    for row in rows:
+        for column in columns:
+            if seen_at[row & (SIDE - 1), column & (SIDE - 1)] < mileage - SHELF_LIFE:
+                gap = distance_from(body, pose, column * cell, row * cell)
+                if gap <= 0:
+                    seen_at[row & (SIDE - 1), column & (SIDE - 1)] = mileage
+                elif gap <= band:
+                    result[count], count = (column * cell, row * cell, cell), count + 1
+    return result[:count]
+
+
+@compiled
+def _frontier(
+    seen_at: np.ndarray, cell: float, centre: Pose, radius: float, oldest: float
+) -> np.ndarray:
+    """Return the unseen cells within `radius` that have a seen neighbour, as x, y and radius."""
+    half = int(radius / cell) + 1
+    top, left, size = round(centre[1] / cell) - half, round(centre[0] / cell) - half, 2 * half + 1
     seen, start = np.zeros((size + 2, size + 2), np.uint8), left & (SIDE - 1)
     unwrapped = min(size, SIDE - start)
     for row in range(size):  # in two straight runs, so that it becomes vector code
@@ -125,9 +188,10 @@ def _frontier(
     for word in range(len(words)):
         for index in range(8 * word, 8 * word + 8 if words[word] else 0):
             if edges[index] and 0 < index % width <= size:
-                x, y = left + index % width - 1, top + index // width
-                result[count, 0], result[count, 1], result[count, 2] = x * cell, y * cell, cell
-                count += 1
+                x, y = (left + index % width - 1) * cell, (top + index // width) * cell
+                if (x - centre[0]) ** 2 + (y - centre[1]) ** 2 < (radius - 1e-6) ** 2:
+                    result[count, 0], result[count, 1], result[count, 2] = x, y, cell
+                    count += 1
     return result[:count]
 
 

@@ -44,7 +44,7 @@ def read_beams(scan: Scan, where: Placement, traits: Traits) -> Beams:
     turn = math.remainder(turn, math.tau)
     x, y, _ = compose((pose[0] + dx / 2, pose[1] + dy / 2, pose[2] + turn / 2), (*sensor[:2], 0.0))
     free, kinds, ends = _read(
-        ranges, limits, sensor, pose, (dx, dy, turn), (x, y), where.body.shape
+        ranges, limits, sensor, pose, (dx, dy, turn), (x, y), where.body.shape, where.chassis.shape
     )
     view = View(x, y, first + pose[2], increment + turn / max(len(ranges) - 1, 1), free)
     return Beams(view, kinds, ends, ranges)
@@ -98,6 +98,7 @@ def _read(
     moved: Pose,
     eye: tuple[float, float],
     body: Outline,
+    chassis: Outline,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     (least, most, blind), (eye_x, eye_y, first, increment) = limits, sensor
     free, kinds = np.zeros(len(ranges)), np.zeros(len(ranges), np.uint8)
@@ -113,9 +114,9 @@ def _read(
         elif not distance >= least:
             continue
         x, y = eye_x + along * distance, eye_y + across * distance
-        near = kind == ECHO and x * x + y * y <= body.outer_radius**2
-        if near and point_distance(body.vertices, body.radius, x, y) <= 0:
-            continue  # the robot's own chassis
+        near = kind == ECHO and x * x + y * y <= chassis.outer_radius**2
+        if near and point_distance(chassis.vertices, chassis.radius, x, y) <= 0:
+            continue
         share = beam / max(len(ranges) - 1, 1)
         then = pose[0] + share * moved[0], pose[1] + share * moved[1], pose[2] + share * moved[2]
         x, y, _ = compose(then, (x, y, 0.0))

@@ -78,7 +78,7 @@ class CloudSensor:
         side = 1 << (2 * int(where.radius / CELL) + 16).bit_length()
         if len(self._rows) != side:
             self._rows = np.zeros((side, side), np.int32)
-        crop = traits.heights, where.radius, where.body.shape, self._blind
+        crop = traits.heights, where.radius, where.chassis.shape, self._blind
         count = thin(self._points, self._mount, shot, *crop, self._rows, self._scratch)
         if count == MOST_POINTS:
             self._rows.fill(0)

@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import yaml
@@ -19,7 +19,7 @@ NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 @dataclass(frozen=True)
 class Parameter:
     name: str
-    kind: str  # bool, int, float, str, floats, strings or polygon
+    kind: str  # bool, int, float, str, floats, strings, polygon or outline
     default: Any
     description: str
     low: float | None = None
@@ -82,6 +82,15 @@ class Parameter:
         if corners is None or not all(len(p) == 2 and all(map(_is_number, p)) for p in pairs):
             raise ValueError('corners such as "[[0.2, 0.1], [-0.2, 0.1], [-0.2, -0.1]]"')
         return json.dumps([[float(x), float(y)] for x, y in pairs]) if pairs else ""
+
+    def _outline(self, value: Any) -> str:
+        """Return a polygon, or a circle's radius, as text."""
+        try:
+            if _is_number(value) or (isinstance(value, str) and NUMBER.fullmatch(value)):
+                return str(replace(self, low=0.0, high=10.0)._float(value))
+            return self._polygon(value)
+        except ValueError as error:
+            raise ValueError('a radius from 0 to 10, or corners "[[x, y], ...]"') from error
 
 
 def setting(default: Any, description: str, *span: float, **more: Any) -> Any:

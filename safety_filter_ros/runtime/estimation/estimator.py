@@ -8,10 +8,10 @@ import numpy as np
 
 from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.models.arithmetic import Triple, clip
-from safety_filter_ros.models.family import Family, bounds_at, is_exact
+from safety_filter_ros.models.family import Bounds, Family, bounds_after, is_exact
 from safety_filter_ros.models.robot import Robot, compose
+from safety_filter_ros.runtime.estimation import steering
 from safety_filter_ros.runtime.estimation.monitor import WINDOW, FamilyMonitor
-from safety_filter_ros.support.jit import compiled
 
 HISTORY = 12.0  # seconds; longer than any time-out
 TRUST_FASTER, TRUST_SLOWER = 0.25, 0.4  # time constants, s: "faster" is believed sooner
@@ -34,15 +34,36 @@ class Estimator:
         self.clear()
 
     @property
+    def family(self) -> Family:
+        """The bases that the verifier must allow for: as told, as learned, and as told before."""
+        family, (earliest, latest, until) = self.monitor.family, self._former_delays
+        if not self._fixes or self._fixes[-1].time > until:
+            return family
+        return family._replace(
+            earliest=min(family.earliest, earliest), latest=max(family.latest, latest)
+        )
+
+    @property
     def latency(self) -> float:
-        family = self.monitor.family
+        family = self.family
         return (family.earliest + family.latest) / 2
+
+    def refit(self, robot: Robot, family: Family) -> None:
+        """Take new figures. The commands in flight may still act with the old delays."""
+        self.robot, former = robot, self.family
+        if family != self.monitor.configured:
+            self.monitor = FamilyMonitor(family)
+            sent = self._sent_times[-1] if self._sent_times else -math.inf
+            until = sent + max(former.latest, family.latest)
+            self._former_delays = former.earliest, former.latest, until
 
     def clear(self) -> None:
         self._fixes: list[Fix] = []
         self._sent_times: list[float] = []
         self._sent: list[Triple | None] = []
         self.monitor.forget()
+        self._former_delays = 0.0, 0.0, -math.inf  # earliest, latest, and until when they count
+        self._steering = 0.0, 0.0  # a car's least and greatest curvature at the latest fix
         self._surprised = [False, False, False]  # by the latest reading of each axis
         self.odometer = 0.0  # how far the body's rim has moved
         self.jump: Triple | None = None  # at its last jump, the old odometry frame in the new
@@ -81,9 +102,12 @@ class Estimator:
         if last is None or not continuous:
             self._fixes = []
             self.monitor.forget()
+            motion = self._steer(motion, motion, None)
         else:
             if time > last.time:
                 motion = self._blend(last, time, motion)
+            elif len(self._fixes) > 1 and self._fixes[-2].time == time:
+                del self._fixes[-1]  # the clock stands, and the history must not grow meanwhile
             turn = abs(math.remainder(pose[2] - last.pose[2], math.tau))
             self.odometer += math.dist(pose[:2], last.pose[:2])
             self.odometer += turn * self.robot.footprint.outer_radius
@@ -119,11 +143,14 @@ class Estimator:
             (0.0, 0.0, -origin[2]), (pose[0] - origin[0], pose[1] - origin[1], pose[2])
         )
         relative = turned[0], turned[1], math.remainder(turned[2], math.tau)
-        return Bases(self.monitor.family, time - now, relative, motion, self._timeline(time, now))
+        right, left = self._steering if self.monitor.family.max_curvature else (motion[2],) * 2
+        doubt = max(motion[2] - right, 0.0), max(left - motion[2], 0.0)
+        timeline = self._timeline(time, now)
+        return Bases(self.family, time - now, relative, motion, timeline, 0.0, doubt)
 
     def _timeline(self, since: float, origin: float) -> np.ndarray:
         """The commands that may act from `since` on, with their times counted from `origin`."""
-        first = max(bisect_right(self._sent_times, since - self.monitor.family.latest) - 1, 0)
+        first = max(bisect_right(self._sent_times, since - self.family.latest) - 1, 0)
         sent = zip(self._sent_times[first:], self._sent[first:], strict=True)
         rows = [(time - origin, *(twist or SILENCE)) for time, twist in sent]
         return np.array(rows, float).reshape(-1, 4)
@@ -131,10 +158,11 @@ class Estimator:
     def _drive(self, fix: Fix, until: float) -> Fix:
         time, pose, motion = fix
         until = min(until, time + HISTORY)
-        index = bisect_right(self._sent_times, time - self.latency) - 1
+        latency = self.latency
+        index = bisect_right(self._sent_times, time - latency) - 1
         while time < until - 1e-9:
             last = index + 1 == len(self._sent)
-            change = math.inf if last else self._sent_times[index + 1] + self.latency
+            change = math.inf if last else self._sent_times[index + 1] + latency
             end = min(until, change, time + self.robot.dt * 1.5)
             if end > time + 1e-9:
                 command = self._sent[index] if index >= 0 else None
@@ -146,14 +174,16 @@ class Estimator:
 
     def _blend(self, last: Fix, time: float, measured: Triple) -> Triple:
         """Odometry's velocity is noisy; the commands say what it should be."""
-        seconds, family = time - last.time, self.monitor.family
+        seconds, family, since = time - last.time, self.family, max(last.time, time - HISTORY)
         self.monitor.add(time, measured, lambda: self._timeline(time - WINDOW - 1.0, 0.0))
-        if is_exact(family):
+        timeline, start = self._timeline(since, 0.0), (last.motion, last.motion)
+        if family.max_curvature:
+            start = (*last.motion[:2], self._steering[0]), (*last.motion[:2], self._steering[1])
+        possible = bounds_after(family, start, timeline, since, time)
+        if is_exact(family) and not family.max_curvature:
             expected = self._drive(last, time).motion
         else:  # whatever one of the family would do is no surprise
-            since = max(last.time, time - HISTORY)
-            timeline = self._timeline(since, 0.0)
-            expected = _nearest_possible(family, last.motion, timeline, since, time, measured)
+            expected = tuple(map(clip, measured, *possible))
         blended = []
         for axis, (model, value) in enumerate(zip(expected, measured, strict=True)):
             faster = abs(value) > abs(model)
@@ -168,9 +198,20 @@ class Estimator:
                 blended.append(0.0)
             else:
                 blended.append(value + (model - value) * math.exp(-seconds / constant))
-        if not self.robot.turns_on_the_spot and abs(measured[0]) < 0.3:
-            blended[2] = expected[2]  # omega / v says little of the wheels' angle here
-        return blended[0], blended[1], blended[2]
+        commanded = len(timeline) and not np.isnan(timeline).any()
+        motion = blended[0], blended[1], blended[2]
+        return self._steer(motion, measured, possible if commanded else None)
+
+    def _steer(self, motion: Triple, measured: Triple, possible: Bounds | None) -> Triple:
+        """Update the interval of a car's curvature, and return `motion` with a guess within it.
+
+        `possible` is what the commands allow, or None if someone else may have steered.
+        """
+        if not (sharpest := self.monitor.family.max_curvature):
+            return motion
+        allowed = (possible[0][2], possible[1][2]) if possible else (-sharpest, sharpest)
+        guess, self._steering = steering.estimate(motion[2], measured, allowed)
+        return motion[0], motion[1], guess
 
     def _jumped(self, last: Fix, time: float, pose: Triple, motion: Triple) -> bool:
         seconds = time - last.time + self.robot.dt
@@ -182,24 +223,3 @@ class Estimator:
             math.dist(pose[:2], last.pose[:2]) > JUMP_DISTANCE + 1.5 * speed * seconds
             or turn > JUMP_ANGLE + 1.5 * turn_rate * seconds
         )
-
-
-@compiled
-def _nearest_possible(
-    family: Family,
-    motion: Triple,
-    timeline: np.ndarray,
-    since: float,
-    time: float,
-    measured: Triple,
-) -> Triple:
-    """`measured`, drawn within what the family can have come to from `motion`."""
-    times = np.array([since, time])
-    low = bounds_at(family, -1.0, motion, timeline, times)[1]
-    high = bounds_at(family, 1.0, motion, timeline, times)[1]
-    forward, sideways, turn = measured
-    return (
-        clip(forward, low[0], high[0]),
-        clip(sideways, low[1], high[1]),
-        clip(turn, low[2], high[2]),
-    )

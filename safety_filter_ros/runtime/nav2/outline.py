@@ -55,7 +55,24 @@ def outline_parameters(
             "assumed; set robot.footprint or choose a preset",
             warn=True,
         )
+    if "robot.chassis" not in known:
+        parameters |= _chassis(document, shape, body)
     return parameters | (shape.parameters() if shape else {})
+
+
+def _chassis(document: Document, shape: Shape | None, body: Shape | None) -> dict[str, Any]:
+    """Nav2's outline may be padded, so it must not hide a return as the robot's own."""
+    if body:
+        own = body.parameters()
+        chassis = own["robot.footprint"] or own["robot.radius"]
+        return {"robot.chassis": chassis} if shape and shape.parameters() != own else {}
+    if shape and not shape.is_circle and not document.monitor():
+        return {}  # only the costmap has watched, and it clears its polygon of returns
+    document.notes.add(
+        "robot.chassis: 0, so every return inside the footprint stops the robot. If a sensor sees "
+        "the robot itself, set it to the body's radius or corners, or choose a preset"
+    )
+    return {"robot.chassis": 0.0}
 
 
 def _around_body(

@@ -1,7 +1,7 @@
-"""The robot's outline as a topic gives it, and the filter that guards that outline.
+"""The robot's outline as the settings or a topic give it, and the filter that guards it.
 
-Returns inside the bare chassis are the robot's own. Those between it and a larger published outline
-are not, or a robot that grew over a wall would be blind to that wall.
+Returns inside the bare chassis are the robot's own. Those between it and a larger outline are not,
+or a robot whose outline lies over a wall would be blind to that wall.
 """
 
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.footprint import MAX_VERTICES
 from safety_filter_ros.models.robot import Robot, placed
 from safety_filter_ros.obstacles.columns import RADIUS, XY
+from safety_filter_ros.obstacles.evidence.points import NO_CHASSIS
 from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.runtime.configuration.assembly import build_filter, same_filter
 from safety_filter_ros.runtime.estimation.frames import FrameError
@@ -40,13 +41,20 @@ class PublishedFootprint:
     def __init__(self, settings: Settings, locator: Locator) -> None:
         self._settings, self._locator = settings, locator
         self.configured = Shape.of(settings.robot.footprint, settings.robot.radius)
-        self.whole: Guard | None = None  # None until the topic speaks
+        self.whole: Guard | None = None  # None while the configured footprint is all there is
         self.bare: Guard | None = None
         self.problem: str | None = None
         self.overlapping = False
         self.nearby = np.empty((0, 2))  # obstacle points in the base frame
         self._corners = np.empty((0, 2))  # as last accepted, in the base frame
         self._waiting: Polygon | None = None
+        self._chassis = _chassis(settings)
+        if not self.configured.covers(self._chassis):
+            raise InputError("robot.chassis sticks out of the robot's footprint")
+        try:
+            self._guard_configured()
+        except InputError as error:  # the footprint itself has been checked before
+            raise InputError(str(error).replace("robot.footprint", "robot.chassis")) from None
 
     @property
     def shape(self) -> Shape:
@@ -60,15 +68,25 @@ class PublishedFootprint:
 
     @property
     def warning(self) -> str | None:
-        if (topic := self._settings.footprint_topic) and not self.whole:
+        if (topic := self._settings.footprint_topic) and not len(self._corners):
             return f"no footprint on {topic} yet, so the configured outline is guarded"
         return None
 
     def configure(self, settings: Settings) -> None:
         repadded = settings.footprint_padding != self._settings.footprint_padding
         renew, self._settings = repadded or not same_filter(settings, self._settings), settings
-        if renew and self.whole:
+        if renew and len(self._corners):
             self._accept(self._corners, built=[])
+        elif renew:
+            self._guard_configured()
+
+    def guarded(self, settings: Settings) -> Settings:
+        """Return `settings` with the outline that is verified now."""
+        return settings.updated(self.guard.shape.parameters()) if self.whole else settings
+
+    def _guard_configured(self) -> None:
+        if self._settings.robot.chassis:
+            self.whole, self.bare = self._guards(self.configured, self._chassis, [])
 
     def receive(self, polygon: Polygon, now: float) -> None:
         self._waiting = polygon._replace(stamp=min(polygon.stamp or now, now))
@@ -132,7 +150,7 @@ class PublishedFootprint:
             shape = shape.less_allowance(self.configured, margin, margin - padding)
         if not self._settings.footprint_may_shrink:
             shape = shape.grown_to_cover(self.configured)
-        smaller = [self.configured, *([self.bare.shape] if self.bare else [])]
+        smaller = [self._chassis, *([self.bare.shape] if self.bare else [])]
         bare = next(filter(shape.covers, smaller), shape)
         self.whole, self.bare = self._guards(shape, bare, built)
         self._corners = corners
@@ -142,6 +160,15 @@ class PublishedFootprint:
         for shape in {whole, bare} - guards.keys():
             guards[shape] = Guard(shape, *build_filter(self._settings.updated(shape.parameters())))
         return guards[whole], guards[bare]
+
+
+def _chassis(settings: Settings) -> Shape:
+    robot = settings.robot
+    if not robot.chassis:
+        return Shape.of(robot.footprint, robot.radius)
+    if robot.chassis.startswith("["):
+        return Shape.of(robot.chassis)
+    return Shape.of("", max(float(robot.chassis), NO_CHASSIS))
 
 
 def _congruent(first: np.ndarray, second: np.ndarray) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import X, Y
+from safety_filter_ros.obstacles.evidence.points import NO_CHASSIS
 from safety_filter_ros.obstacles.readings import Cloud, Pose, Range, Reading, Scan, Twist
 from safety_filter_ros.runtime.estimation.estimator import Fix
 from safety_filter_ros.runtime.estimation.frames import FrameError
@@ -26,8 +27,8 @@ from safety_filter_ros.runtime.zones.zone import Zone
 
 ESCAPE_SPEED = 0.1  # m/s out of an overlap, where creep_speed is 0
 OVERLAP = (
-    "the published footprint overlaps something, so the robot may only creep clear; "
-    "if that is its own load, hide it with an exclusion zone"
+    "the footprint overlaps something, so the robot may only creep clear; if that is a part of "
+    "the robot, set robot.chassis, and if it is a load, hide it with an exclusion zone"
 )
 _EFFECTS = {
     "stop": "stops the robot",
@@ -68,6 +69,7 @@ class Shaper:
         self._dismissed: dict[Zone, np.ndarray] = {}
         self._docks: dict[Zone, float] = {}  # the top speed that each allows
         self._unplaced: list[str] = []
+        self.excluded: list[Shape] = []  # the areas of the odometry frame that are taken as free
         self._docked, self._slow = "", True
         self._pose, self._now = (0.0, 0.0, 0.0), 0.0
         for zone in self._all.values():
@@ -88,14 +90,14 @@ class Shaper:
 
     def look(self, obstacles: Obstacles, fix: Fix, now: float) -> tuple[Obstacles, list[str]]:
         """Returns the obstacles that no zone hides, and any faults of zones or the footprint."""
-        if not self._all and not self._settings.footprint_topic:
+        if not (self._all or self._settings.footprint_topic or self.footprint.whole):
             return obstacles, []
         self.footprint.retry()
         estimator = self._locator.estimator
         self._pose, self._now = (estimator.at(now) or fix).pose, now
         twist = estimator.robot.twist(fix.motion)
         self._slow = creeping.is_creeping(self.footprint.shape, twist, self._creep_speed)
-        self._docks, self._docked, self._unplaced = {}, "", []
+        self._docks, self._docked, self._unplaced, self.excluded = {}, "", [], []
         self._dismissed = {z: points for z, points in self._dismissed.items() if z in self.zones}
         problems = [self.footprint.problem, *(zone.rejected for zone in self.zones)]
         for zone in self.zones:
@@ -119,6 +121,8 @@ class Shaper:
         reasons = [f"zone {acting.name} {_EFFECTS[acting.settings.action]}"] if acting else []
         if self.footprint.overlapping and bare:
             reasons.append(OVERLAP)
+            if bare.shape.outer_radius <= NO_CHASSIS:  # a turn could swing any corner into it
+                command = command[0], command[1], 0.0
             share = min(share, _share_within(self._creep_speed, body, command))
             way = self.footprint.nearby, _scaled(command, share), self._settings.margin
             share *= creeping.moves_clear(body, bare.shape, *way)
@@ -186,8 +190,10 @@ class Shaper:
         if not self._returns.hides_all(zone):
             return obstacles
         if is_fixed_to_world(self._locator, zone.frame):
+            self.excluded.append(shape)
             kinds = "discs", "moving", "unseen", "people"
-            return replace(obstacles, **{k: _outside(shape, getattr(obstacles, k)) for k in kinds})
+            discs, moving, unseen, people = (_outside(shape, getattr(obstacles, k)) for k in kinds)
+            return Obstacles(discs, moving, unseen, people, obstacles.mapped)
         # What was in the zone when it came on is the load. What enters later is in the way.
         places = obstacles.discs[:, X] + 1j * obstacles.discs[:, Y]
         if zone not in self._dismissed:

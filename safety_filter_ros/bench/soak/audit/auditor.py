@@ -105,7 +105,7 @@ class _Auditor:
             sensor = rig.scene.sensors[number]
             self._seen.add_view(rays, sensor.range_max * settings.source(sensor.topic).enabled)
             # The filter need not remember a reading that it refused, or a sonar's whole arc.
-            if sensor.kind != "sonar" and tick.report.state != "fault" and not tick.report.warnings:
+            if sensor.kind != "sonar" and tick.report.state != "fault":
                 self._memory.add(number, sensor, rays, self._time - sensor.delay * rig.dt)
         for number, sensor in enumerate(rig.scene.sensors):
             if not settings.source(sensor.topic).enabled:
@@ -120,8 +120,8 @@ class _Auditor:
         return self._rig.time > self._rig.clock_upset_at + settled + self._rig.dt
 
     def _unhonoured_change(self, report: Report) -> str | None:
-        """A source that goes off takes its view along, so the robot may have to brake hard."""
-        names = [name for name in self._rig.changed if not name.startswith("sources.")]
+        """A change that makes unseen space stricter is always accepted, and may force a stop."""
+        names = [name for name in self._rig.changed if not name.startswith(("sources.", "creep"))]
         if names and self._was_verified and report.state == "emergency":
             return f"{', '.join(names)} was accepted, and leaves no verified way to stop"
         return None

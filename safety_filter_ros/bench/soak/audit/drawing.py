@@ -69,7 +69,7 @@ def _draw_world(random: Random, settings: Settings, body: Robot, heading: float)
     circles = random.uniform((-half, -half, 0.03), (half, half, 0.3), (posts, 3)).tolist()
     corners = half * np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
     walls = list(zip(corners, np.roll(corners, 1), strict=True))[: pick(random, [0, 1, 4, 4])]
-    for _ in range(pick(random, [0, 0, 0, 1, 2])):
+    for _ in range(pick(random, [0, 0, 1, 2])):
         direction = np.exp(1j * pick(random, [0, 0, math.pi, math.pi / 2, random.uniform(-3, 3)]))
         outline = body.outline() @ (1, 1j) / direction
         edge = outline.real.max() + pick(random, [0.02, 0.07, 0.15, random.uniform(0.02, 1.0)])
@@ -129,8 +129,8 @@ def _draw_event(random: Random, settings: Settings, body: Robot, sensors: list[S
     kinds += ["pause", "freeze clock", "lose odometry", "jump odometry"]
     kind = pick(random, kinds + ["footprint"] * 6 * bool(settings.footprint_topic))
     if kind == "set":
-        name = pick(random, LIVE)
-        return Step("set", {name: robots.draw_value(random, name)})
+        name = pick(random, pick(random, [LIVE, LIVE, robots.DELAYS]))
+        return Step("set", {name: robots.draw_value(random, name, unusual=0.5)})
     if kind == "switch":
         return Step(
             "set", {f"sources.{pick(random, sensors).topic}.enabled": random.random() < 0.3}

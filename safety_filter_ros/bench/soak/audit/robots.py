@@ -58,12 +58,13 @@ USUAL = {
     "obstacles.memory_time": (2.0, 60.0),
 }
 CHOICES = ("intervention", "sampler")
-WHOLE_RANGE = 0.08  # the share of draws that are not from the usual range
+# These say when a base acts, and no limit on the stopping time refuses their extremes.
+DELAYS = ("robot.latency", "robot.latency_spread", "robot.lag")
 NO_LIMIT = 100.0  # the true base follows any command, so only the filter limits it
 
 
 def pick(random: Random, options: Sequence[Any]) -> Any:
-    return options[random.integers(len(options))]
+    return options[int(random.integers(len(options)))]
 
 
 def between(random: Random, low: float, high: float) -> float:
@@ -71,15 +72,16 @@ def between(random: Random, low: float, high: float) -> float:
     return float(pick(random, [low, high, *random.uniform(low, high, 2).round(3).clip(low, high)]))
 
 
-def draw_value(random: Random, name: str) -> Any:
+def draw_value(random: Random, name: str, unusual: float = 0.04) -> Any:
+    """Draw a parameter. The share `unusual` of the draws cover its whole allowed range."""
     declared = PARAMETERS[name]
     if declared.choices:
         return pick(random, declared.choices)
     assert declared.low is not None and declared.high is not None
     low, high = USUAL[name]
-    if random.random() < WHOLE_RANGE:
-        if random.random() < 0.4:
-            return float(pick(random, [declared.low, declared.high]))
+    if random.random() < unusual:
+        if random.random() < 0.6:
+            return between(random, declared.low, declared.high)
         low, high = declared.low or declared.high / 1000, declared.high
     return float(f"{math.exp(random.uniform(math.log(low), math.log(high))):.3g}")
 
@@ -112,7 +114,9 @@ def draw_parameters(random: Random) -> tuple[Values, Values]:
         told |= draw_outline(random)
     else:
         told = load_preset(pick(random, PRESETS))
-    body = {name: told[name] for name in ("robot.radius", "robot.footprint") if name in told}
+    body: Values = {
+        name: told[name] for name in ("robot.radius", "robot.footprint") if name in told
+    }
     if origin == "nav2":
         told = _from_nav2(random, told)
     elif random.random() < 0.2:
@@ -120,6 +124,9 @@ def draw_parameters(random: Random) -> tuple[Values, Values]:
     share = 0.5 if origin == "own" else pick(random, [0.0, 0.15])
     told |= {name: draw_value(random, name) for name in USUAL if random.random() < share}
     told |= {name: draw_value(random, name) for name in CHOICES if random.random() < 0.4}
+    if random.random() < 0.3:
+        name = pick(random, pick(random, [list(USUAL), DELAYS]))
+        told[name] = draw_value(random, name, unusual=1.0)
     told.pop("obstacles.base_height", None)
     return told, body
 
@@ -198,4 +205,4 @@ def _from_nav2(random: Random, preset: Values) -> Values:
         path = Path(folder, "nav2.yaml")
         path.write_text(yaml.dump({name: {"ros__parameters": own} for name, own in nodes.items()}))
         told = convert(path, pick(random, [preset, preset, None])).parameters
-    return json.loads(json.dumps(told))
+    return json.loads(json.dumps({k: v for k, v in told.items() if not k.startswith("sources.")}))
