@@ -10,7 +10,6 @@ import numpy as np
 
 from safety_filter_ros.core.verify.tube import AHEAD, ASIDE, HIGH, LEAST, LOW, MOST, TURN
 from safety_filter_ros.models.arithmetic import Triple
-from safety_filter_ros.models.family import LONGEST_STEP
 from safety_filter_ros.models.footprint import Outline
 from safety_filter_ros.obstacles.columns import KEEP, X, Y
 from safety_filter_ros.support.jit import compiled, inlined
@@ -23,7 +22,7 @@ SIDEWAYS = 0.01  # an edge whose normal has less than this along the axis is a s
 @compiled
 def discs_by_step(
     tube: np.ndarray,
-    first_step: float,
+    step_times: tuple[float, float],
     command: Triple,
     body: Outline,
     start: Triple,
@@ -34,7 +33,7 @@ def discs_by_step(
     """Return how many of `discs` (n, 3) count in each step, from the front of the array.
 
     The first `solid` are obstacles. It reorders the rest so that those beside the tail come last.
-    `command` is the plan's first, and `first_step` the seconds of the tube's first step.
+    `command` is the plan's first, and `step_times` the seconds of the first and of later steps.
     """
     counts = np.full(len(tube), len(discs))
     if solid == len(discs):
@@ -44,7 +43,7 @@ def discs_by_step(
     swing = abs(command[1]) + body.arm * abs(command[2])
     whole = math.hypot(command[0], command[1]) + body.arm * abs(command[2])
     for row in range(len(tube)):
-        step, seconds = tube[row], first_step if row == 0 else LONGEST_STEP
+        step, seconds = tube[row], step_times[min(row, 1)]
         ahead, aside = _farthest(step, AHEAD), _farthest(step, ASIDE)
         turning = body.arm * _farthest(step, TURN)
         backwards = max(-direction * step[LOW, AHEAD], -direction * step[HIGH, AHEAD], 0.0)

@@ -35,11 +35,11 @@ from safety_filter_ros.core.verify.tube import (
     car_by_distance,
     car_by_time,
     first_step_time,
+    step_time,
     steps_in_flight,
     tube_of,
 )
 from safety_filter_ros.models.arithmetic import Triple, arc, most
-from safety_filter_ros.models.family import LONGEST_STEP
 from safety_filter_ros.models.footprint import Outline, point_distance
 from safety_filter_ros.models.robot import compose
 from safety_filter_ros.obstacles.columns import KEEP, X, Y
@@ -83,11 +83,12 @@ def slack_among(
     """
     bases, body = geometry.bases, geometry.body
     timed = tube = tube_of(bases, plan, dt, geometry.turn_error)
-    first, family, seconds = steps_in_flight(bases), bases.family, first_step_time(bases)
+    first, family = steps_in_flight(bases), bases.family
+    seconds, step = first_step_time(bases), step_time(family)
     if not len(tube) or not math.isfinite(tube.sum()):
         return UNCHECKABLE
     if family.max_curvature:
-        timed, tube = car_by_time(tube, seconds), car_by_distance(tube, seconds)
+        timed, tube = car_by_time(tube, seconds, step), car_by_distance(tube, seconds, step)
     sums = totals(tube, bases.pose[2])
     extent = sums[-1, DRIVEN] + body.outer_radius
     if math.hypot(*bases.pose[:2]) + extent > geometry.reach or extent > geometry.mapped:
@@ -98,7 +99,9 @@ def slack_among(
         fixed, unseen, geometry, sums[-1, DRIVEN] + sums[-1, STRAY], around
     )
     command, creep_speed = command_at(plan, 0), geometry.creep_speed
-    counts = discs_by_step(timed, seconds, command, body, bases.pose, discs, solid, creep_speed)
+    counts = discs_by_step(
+        timed, (seconds, step), command, body, bases.pose, discs, solid, creep_speed
+    )
     in_flight = discs.copy()
     in_flight[:solid, KEEP] -= IN_FLIGHT_LOSS * geometry.tolerance
     in_flight[solid:, KEEP] = in_flight[solid:, KEEP] / 2 - geometry.leeway
@@ -123,7 +126,7 @@ def slack_among(
     early = (family.latest - family.earliest) / 2  # their time 0 is the mean latency
     for row in range(first, len(timed) if len(discs) else 0):
         if worst >= floor and timed[row].any():
-            time, half = (row - first + 0.5) * LONGEST_STEP - early, LONGEST_STEP / 2
+            time, half = (row - first + 0.5) * step - early, step / 2
             for disc in range(len(discs)):
                 x, y, keep, vx, vy, growth = geometry.moving[disc]
                 keep += growth * max(time + half, 0.0) + math.hypot(vx, vy) * half

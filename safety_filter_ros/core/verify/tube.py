@@ -21,7 +21,8 @@ from safety_filter_ros.models.family import (
 from safety_filter_ros.models.robot import REST
 from safety_filter_ros.support.jit import compiled, inlined
 
-LONGEST_STOP = 50.0  # s after the plan's last command
+LONGEST_STOP = 80.0  # s after the plan's last command
+STEPS_A_LAG = 6
 AHEAD, ASIDE, TURN = range(3)
 # A tube is (steps, 4, 3). For each axis it has the least and the most that a base covers in the
 # whole step, and the least and the most that it has covered at any instant of the step.
@@ -52,16 +53,22 @@ def initial_bounds(bases: Bases) -> Bounds:
 
 
 @inlined
+def step_time(family: Family) -> float:
+    """Return the seconds of a tube's steps. A long lag smooths the motion, so fewer will do."""
+    return max(LONGEST_STEP, family.lag / STEPS_A_LAG)
+
+
+@inlined
 def first_step_time(bases: Bases) -> float:
     """Return the seconds of a tube's first step, which begins at the odometry's stamp."""
     before_plan = bases.family.earliest - bases.stamp
-    return max(before_plan - (steps_in_flight(bases) - 1) * LONGEST_STEP, 1e-9)
+    return max(before_plan - (steps_in_flight(bases) - 1) * step_time(bases.family), 1e-9)
 
 
 @inlined
 def steps_in_flight(bases: Bases) -> int:
     """How many steps of a tube pass before the plan can act."""
-    return max(math.ceil((bases.family.earliest - bases.stamp) / LONGEST_STEP - 1e-9), 0)
+    return max(math.ceil((bases.family.earliest - bases.stamp) / step_time(bases.family) - 1e-9), 0)
 
 
 @compiled
@@ -76,9 +83,9 @@ def tube_of(bases: Bases, plan: np.ndarray, dt: float, turn_error: float) -> np.
         last -= 1
     quiet = timeline[last, SENT] + family.latest + bases.late  # from then on, only zero acts
     waiting, bounds, time = steps_in_flight(bases), initial_bounds(bases), bases.stamp
-    tube = np.empty((waiting + int((len(plan) * dt + LONGEST_STOP) / LONGEST_STEP), 4, 3))
+    tube = np.empty((waiting + int((len(plan) * dt + LONGEST_STOP) / step_time(family)), 4, 3))
     for row in range(len(tube)):
-        step, until = tube[row], family.earliest + (row + 1 - waiting) * LONGEST_STEP
+        step, until = tube[row], family.earliest + (row + 1 - waiting) * step_time(family)
         step[:] = 0.0
         while time < until - 1e-9:
             before, began = bounds, time
@@ -120,11 +127,11 @@ def in_flight(bases: Bases) -> tuple[Bounds, Bounds]:
 
 
 @compiled
-def car_by_time(tube: np.ndarray, first_step: float) -> np.ndarray:
+def car_by_time(tube: np.ndarray, first_step: float, later_step: float) -> np.ndarray:
     """A car turns by its curvature times its distance, and each may be anywhere in its bounds."""
     result = tube.copy()
     for row in range(len(tube)):
-        seconds = first_step if row == 0 else LONGEST_STEP
+        seconds = first_step if row == 0 else later_step
         right, left = tube[row, LOW, TURN] / seconds, tube[row, HIGH, TURN] / seconds
         for end in LOW, LEAST:
             near, far = tube[row, end, AHEAD], tube[row, end + 1, AHEAD]
@@ -134,7 +141,7 @@ def car_by_time(tube: np.ndarray, first_step: float) -> np.ndarray:
 
 
 @compiled
-def car_by_distance(tube: np.ndarray, first_step: float) -> np.ndarray:
+def car_by_distance(tube: np.ndarray, first_step: float, later_step: float) -> np.ndarray:
     """A narrower tube for fixed obstacles: a car that drives one way turns only as it rolls.
 
     Its steps are those of the fastest car. Each has any curvature that a slower car can have
@@ -142,7 +149,7 @@ def car_by_distance(tube: np.ndarray, first_step: float) -> np.ndarray:
     """
     forwards = tube[:, LEAST, AHEAD].min() >= 0
     if not forwards and tube[:, MOST, AHEAD].max() > 0:
-        return car_by_time(tube, first_step)
+        return car_by_time(tube, first_step, later_step)
     fast, slow = (HIGH, LOW) if forwards else (LOW, HIGH)
     result, lead = tube.copy(), 0.0
     for row in range(len(tube)):
@@ -150,7 +157,7 @@ def car_by_distance(tube: np.ndarray, first_step: float) -> np.ndarray:
         behind = lead + abs(way)  # from the slowest car to the end of this stretch
         for later in range(row, len(tube)):
             if later == row or (behind > 0 and tube[later, fast, AHEAD]):
-                seconds = first_step if later == 0 else LONGEST_STEP
+                seconds = first_step if later == 0 else later_step
                 right = min(right, tube[later, LOW, TURN] / seconds)
                 left = max(left, tube[later, HIGH, TURN] / seconds)
             behind -= abs(tube[later, slow, AHEAD])

@@ -5,7 +5,6 @@ import numpy as np
 from safety_filter_ros.core.robot_problem import RobotProblem
 from safety_filter_ros.core.verify import tube as tubes
 from safety_filter_ros.core.verify import verifier
-from safety_filter_ros.models.family import LONGEST_STEP
 from safety_filter_ros.runtime.supervisor import Report, Supervisor
 from safety_filter_ros.sim.base import OMEGA, STEERING, TIME, VX, VY
 
@@ -26,7 +25,7 @@ def motion_outside_bounds(
     bases = problem.geometry.bases
     tube = tubes.tube_of(bases, plan, problem.law.dt, problem.geometry.turn_error)
     ends = np.arange(1, len(tube) + 1) - tubes.steps_in_flight(bases)
-    times = now + np.r_[bases.stamp, bases.family.earliest + ends * LONGEST_STEP]
+    times = now + np.r_[bases.stamp, bases.family.earliest + ends * tubes.step_time(bases.family)]
     rates = states[:, [VX, VY, OMEGA]]
     if wheelbase:
         rates[:, 2] = np.tan(states[:, STEERING]) / wheelbase

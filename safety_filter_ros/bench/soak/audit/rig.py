@@ -22,6 +22,7 @@ from safety_filter_ros.sim import Rammer, Robot, World, geometry
 from safety_filter_ros.sim.base import OMEGA, STEERING, STOP, TIME, VX, YAW, Base, X
 
 CLOCK_START = 2000.0  # s, which leaves the clock room to step back
+PAST = 12.0  # s of the base's states that are kept
 AT_REST = 1e-4  # m/s and rad/s
 BEARINGS = np.linspace(-3.0, 3.0, 31)  # rad, among which a roaming driver chooses
 LOAD_CLEARANCE = 0.02  # m; a load is picked up only where it touches nothing
@@ -173,7 +174,7 @@ class Rig:
     def _pass_time(self, action: str) -> None:
         if action != "pause":
             states = self.base.advance(self.dt)[1:]
-            self.past = np.concatenate([self.past[self.past[:, TIME] > self.time - 12.0], states])
+            self.past = np.concatenate([self.past[self.past[:, TIME] > self.time - PAST], states])
         if action == "freeze clock":
             self.clock_upset_at = self.time
         elif action != "pause":
