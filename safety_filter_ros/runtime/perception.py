@@ -17,7 +17,7 @@ from safety_filter_ros.runtime.estimation.locator import Locator
 from safety_filter_ros.runtime.sensing.causes import Blocker, Cause, Origins, blocker
 from safety_filter_ros.runtime.sensing.caution import Caution, follows
 from safety_filter_ros.runtime.sensing.coverage import Coverage
-from safety_filter_ros.runtime.sensing.source import Source
+from safety_filter_ros.runtime.sensing.source import Source, end_of
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.sources.cropping import at_given_heights
 from safety_filter_ros.runtime.sources.polygons import PolygonSource
@@ -216,7 +216,10 @@ class Perception:
         return discs
 
     def _place_waiting(self, source: Source, now: float) -> None:
-        """Place the newest reading whose transform is known; older ones add nothing then."""
+        """Place the newest reading whose transform is known; older ones add nothing then.
+
+        A reading waits for the odometry of its time, since a predicted turn would misplace it.
+        """
         for index in reversed(range(len(source.waiting))):
             reading = source.waiting[index]
             try:
@@ -225,6 +228,10 @@ class Perception:
                 source.unplaced = str(error)
                 if now - reading.stamp > source.timeout(self._settings)[0]:
                     source.unplaced += f"; the reading is {now - reading.stamp:.2f} s old"
+                continue
+            source.locatable(reading)
+            crowded = index == 0 and len(source.waiting) == source.waiting.maxlen
+            if not (crowded or self._locator.estimator.has_measured(end_of(reading))):
                 continue
             for _ in range(index + 1):
                 source.waiting.popleft()

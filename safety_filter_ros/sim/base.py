@@ -24,6 +24,7 @@ class Base:
         self.state = np.array([0.0, *pose, speed, 0.0, 0.0, 0.0])
         self.turn_gain = 1.0  # the share of a commanded turn that it makes
         self.holds_steering = False  # whether a car leaves its wheels turned when told to stop
+        self.command_timeout = COMMAND_TIMEOUT
         self._target = STOP
         self._expiry = math.inf
         self._in_flight: deque[tuple[float, Twist]] = deque()
@@ -51,7 +52,7 @@ class Base:
                 self._target, self._expiry = STOP, math.inf
             while self._in_flight and self._in_flight[0][0] <= now + _SAME_TIME:
                 due, self._target = self._in_flight.popleft()
-                self._expiry = due + COMMAND_TIMEOUT
+                self._expiry = due + self.command_timeout
             change = min(self._in_flight[0][0] if self._in_flight else math.inf, self._expiry)
             states.append(self._follow((change if change < end - _SAME_TIME else end) - now))
             self.state = states[-1][-1]

@@ -127,7 +127,7 @@ def test_case_59_a_pause_or_a_step_of_the_clock_keeps_the_map(scene, upset):
 
 
 def test_a_step_forward_ages_no_point_however_far_off():
-    loop, command, gap = held_before_a_post_behind()
+    loop, _, _ = held_before_a_post_behind()
     loop.run(AHEAD, 1.3)
     assert loop.run(STOP, 1.5)[-1].clearance > 1.2
     loop.supervisor.offset += 1000.0

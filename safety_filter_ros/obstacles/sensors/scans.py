@@ -28,13 +28,20 @@ from safety_filter_ros.obstacles.sensors.beams import (
 )
 from safety_filter_ros.obstacles.sensors.panes import Panes
 from safety_filter_ros.obstacles.sensors.traits import Traits
-from safety_filter_ros.obstacles.view import BRIDGED_GAP, View, beam_before, is_all_round
+from safety_filter_ros.obstacles.view import (
+    BRIDGED_GAP,
+    View,
+    beam_before,
+    beams_beside,
+    is_all_round,
+)
 from safety_filter_ros.support.jit import compiled, inlined
 
 LEVEL = math.cos(math.radians(4))  # a scan tilted more than this is treated as a cloud
 SAME_PLANE = 0.03  # m of height
 # Drivers understate their dead zone. It ends at or under the nearest echo that there has been.
 USUAL_DEAD_ZONE, LARGEST_DEAD_ZONE, RANGE_NOISE = 0.19, 0.35, 0.03  # m
+BESIDE_BEAM, SHADOW = 0.01, 0.15  # m from a beam that a point counts as on it; m behind a thing
 RELIABLE_RANGE = 0.9  # of range_max; an echo from further off comes and goes
 
 
@@ -95,8 +102,9 @@ class ScanSensor:
 
     def _cast(self, rays: Rays, where: Placement, points: np.ndarray, source: int) -> Observation:
         verdicts, beams, explained = _judge(points, source, self._sweep)
+        ends = _keep_edges(points, source, verdicts, self._sweep, rays.ends)
         expires = rays.stamp + self._traits.hold_time
-        returns = _returns(self._sweep, rays.ends, explained, where.radius, expires)
+        returns = _returns(self._sweep, ends, explained, where.radius, expires)
         return Observation(returns, verdicts, beams)
 
     def _check(self, scan: Scan, kinds: np.ndarray, furthest: float, silent: bool) -> None:
@@ -185,6 +193,35 @@ def _judge(
             width = 1 + int(min(RANGE_NOISE / apart, 1.0) / abs(fan.increment))
             explained[max(before - width + 1, 0) : before + width + 1] = True
     return verdicts, beams, explained
+
+
+@compiled
+def _keep_edges(
+    points: np.ndarray, source: int, verdicts: np.ndarray, sweep: Sweep, ends: np.ndarray
+) -> np.ndarray:
+    """Keep a shadow or a mask that sweeps over a surface from wearing it away, beam by beam.
+
+    A point at such an edge was hit by only one of its two beams. If it lies clearly beside that
+    beam, its verdict is withdrawn. Otherwise the return that replaces it keeps the point's bearing.
+    The result is `ends` (beams, 2) with those returns moved.
+    """
+    fan, result = sweep.fan, ends.copy()
+    for row in range(len(points)):
+        if verdicts[row] != pt.HIT or points[row, SOURCE] != source:
+            continue
+        dx, dy = points[row, X] - fan.x, points[row, Y] - fan.y
+        (before, after), apart = beams_beside(fan, beam_before(fan, dx, dy)), math.hypot(dx, dy)
+        lit_before = sweep.kinds[before] == ECHO and fan.free[before] > apart - SHADOW
+        lit_after = sweep.kinds[after] == ECHO and fan.free[after] > apart - SHADOW
+        if lit_before != lit_after:
+            beam = before if lit_before else after
+            aside = dx * (ends[beam, Y] - fan.y) - dy * (ends[beam, X] - fan.x)
+            if abs(aside) > BESIDE_BEAM * fan.free[beam]:
+                verdicts[row] = pt.UNSEEN
+            else:
+                scale = fan.free[beam] / apart
+                result[beam, X], result[beam, Y] = fan.x + dx * scale, fan.y + dy * scale
+    return result
 
 
 @compiled

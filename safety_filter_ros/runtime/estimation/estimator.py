@@ -18,6 +18,7 @@ TRUST_FASTER, TRUST_SLOWER = 0.25, 0.4  # time constants, s: "faster" is believe
 SURPRISE, SURPRISE_SHARE = 0.1, 0.2  # a larger disagreement with the model is not noise
 ENCODER_NOISE = 0.01
 SCAN_AGE = 0.25  # s by which a standing robot's first scan may be older than its first odometry
+LONGEST_PREDICTION = 0.025  # s past the odometry; a wrong turn rate then misplaces little
 SILENCE = (math.nan,) * 3
 JUMP_DISTANCE, JUMP_ANGLE = 0.2, 0.3
 
@@ -123,7 +124,7 @@ class Estimator:
             return None
         if index == 0:
             first = self._fixes[0]
-            standing = max(map(abs, self.robot.twist(first.motion))) < 2 * ENCODER_NOISE
+            standing = _stands(self.robot.twist(first.motion))
             if first.time - time > max(2 * self.robot.dt, SCAN_AGE * standing):
                 return None
             back = [rate * (time - first.time) for rate in self.robot.twist(first.motion)]
@@ -135,6 +136,14 @@ class Estimator:
         (x, y, yaw), (next_x, next_y, next_yaw) = before.pose, after.pose
         yaw += share * math.remainder(next_yaw - yaw, math.tau)
         return Fix(time, (x + share * (next_x - x), y + share * (next_y - y), yaw), before.motion)
+
+    def has_measured(self, time: float) -> bool:
+        """Tell whether the pose at `time` follows from odometry, and not just from the commands."""
+        stamp, _, motion = self._fixes[-1]
+        if time <= stamp + LONGEST_PREDICTION:
+            return True
+        commands = np.nan_to_num(self._timeline(stamp, 0.0)[:, 1:])
+        return _stands(self.robot.twist(motion)) and not commands.any()
 
     def bases(self, now: float, origin: Triple) -> Bases:
         """For a tick at `now`, in the frame of the pose `origin`."""
@@ -223,3 +232,7 @@ class Estimator:
             math.dist(pose[:2], last.pose[:2]) > JUMP_DISTANCE + 1.5 * speed * seconds
             or turn > JUMP_ANGLE + 1.5 * turn_rate * seconds
         )
+
+
+def _stands(twist: Triple) -> bool:
+    return max(map(abs, twist)) < 2 * ENCODER_NOISE

@@ -59,7 +59,7 @@ class Source:
         self.rejected: str | None = None
         self.unplaced: str | None = None
         self._arrivals = Arrivals(topic)
-        self._placed: float | None = None  # the end of the latest reading that was placed
+        self._placed: float | None = None  # the end of the latest reading that had a transform
 
     @property
     def doubt(self) -> str:
@@ -122,6 +122,10 @@ class Source:
         self.waiting.append(replace(reading, stamp=min(stamp + self.shift, now - duration)))
         self.rejected = None
 
+    def locatable(self, reading: Scan | Cloud) -> None:
+        """The sensor's transform is known for this reading, so the source counts as alive."""
+        self._placed, self.unplaced = max(end_of(reading), self._placed or -math.inf), None
+
     def place(
         self, reading: Scan | Cloud, where: Placement, evidence: EvidenceMap, tracks: np.ndarray
     ) -> View | None:
@@ -135,8 +139,6 @@ class Source:
             cloud = scan_as_cloud(reading, self._traits) if isinstance(reading, Scan) else reading
             sensor = self.clouds = self.clouds or CloudSensor(self._traits)
             rays, ranges = sensor.read(cloud, where)
-        duration = max(reading.duration, 0.0) if isinstance(reading, Scan) else 0.0
-        self._placed, self.unplaced = reading.stamp + duration, None
 
         if not self._is_range:  # one range makes no scene, and may well repeat
             self._blackout.check(rays, lambda: evidence.scenery(self.number), evidence.settled_at)
@@ -161,6 +163,10 @@ class Source:
         if not invalid.any():
             return rays.ends, rays.echoes
         return np.where(invalid[:, None], math.nan, rays.ends), rays.echoes & ~invalid
+
+
+def end_of(reading: Scan | Cloud) -> float:
+    return reading.stamp + (max(reading.duration, 0.0) if isinstance(reading, Scan) else 0.0)
 
 
 def _check(reading: Scan | Cloud, nan_is_open: bool) -> None:

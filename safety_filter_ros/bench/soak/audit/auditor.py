@@ -104,11 +104,14 @@ class _Auditor:
         for number, rays in tick.views:
             sensor = rig.scene.sensors[number]
             self._seen.add_view(rays, sensor.range_max * settings.source(sensor.topic).enabled)
+        for number, rays, age in tick.located:
+            sensor = rig.scene.sensors[number]
             # The filter need not remember a reading that it refused, or a sonar's whole arc.
             if sensor.kind != "sonar" and tick.report.state != "fault":
-                self._memory.add(number, sensor, rays, self._time - sensor.delay * rig.dt)
+                self._memory.add(number, sensor, rays, self._time - age)
         for number, sensor in enumerate(rig.scene.sensors):
-            if not settings.source(sensor.topic).enabled:
+            # The way that the robot made during a jump of the odometry is only guessed.
+            if not settings.source(sensor.topic).enabled or rig.time < rig.blurred_at + 0.5:
                 self._memory.forget(number)
         expired = self._time - 0.9 * settings.obstacles.memory_time
         self._memory.age(rig.pose, reach, expired, self._time - settings.sensor_timeout)

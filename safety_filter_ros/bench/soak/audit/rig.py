@@ -31,6 +31,7 @@ LOAD_CLEARANCE = 0.02  # m; a load is picked up only where it touches nothing
 class Tick(NamedTuple):
     report: Report
     views: list[tuple[int, sensing.Rays]]  # that arrived for it, by the number of their sensor
+    located: list[tuple[int, sensing.Rays, float]]  # the newest that odometry covers, and their age
     seconds: float  # by which both the clock and the world have moved on since the tick before
 
 
@@ -46,15 +47,19 @@ class Rig:
         self.base.turn_gain, self.base.holds_steering = scene.turn_gain, scene.holds_steering
         self.base.state[STEERING] = math.atan(math.tan(scene.steering) * scene.turn_gain)
         self.dt = 1 / self.supervisor.settings.control_rate
+        self.base.command_timeout = max(self.base.command_timeout, 3 * self.dt)
         self.past = self.base.state[None].copy()  # the base's states of the last seconds
         self.world_in_odometry: Pose = (0.0, 0.0, 0.0)
         self.clock_upset_at = -math.inf  # the world's time at which the clock was last untrue
+        self.blurred_at = -math.inf  # and at which the odometry last jumped under a moving robot
         self.changed: dict[str, Any] = {}  # the parameters that were set just before this tick
         self.refusals = 0
         self._told = Robot.from_parameters(self.supervisor.settings.parameters())
         self._clock, self._count, self._seconds = CLOCK_START, 0, 0.0
         self._driver: Step | None = None
         self._odometry: deque[Odometry] = deque()
+        self._odometry_count = -1  # the tick whose odometry was delivered last
+        self._unlocated: list[tuple[int, int, sensing.Rays]] = []  # tick taken, and sensor
         self._readings: list[tuple[int, int, Reading, sensing.Rays]] = []  # due tick and sensor
 
     @property
@@ -98,6 +103,9 @@ class Rig:
             self._clock, self.clock_upset_at = self._clock + step.value, self.time
         elif step.action == "jump odometry":
             self.world_in_odometry = compose(step.value, self.world_in_odometry)
+            recent = self.past[self.past[:, TIME] > self.time - 2.0, VX : OMEGA + 1]
+            if np.abs(recent).max() > AT_REST or not self._stays_at_rest():
+                self.blurred_at = self.time
         elif step.action == "set":
             self._set(step.value)
         elif step.action == "footprint":
@@ -142,19 +150,32 @@ class Rig:
             odometry = self._odometry.popleft()
             if action != "lose odometry":
                 supervisor.odometry(odometry, now)
+                self._odometry_count = self._count - scene.odometry_delay
         for number, sensor in enumerate(scene.sensors):
             if self._count % sensor.period == 0:
                 taken = sensing.read(sensor, self.world, self.pose, now)
                 self._readings.append((self._count + sensor.delay, number, *taken))
         due = [entry for entry in self._readings if entry[0] <= self._count]
         self._readings = [entry for entry in self._readings if entry[0] > self._count]
-        for _, number, reading, _ in due:
+        for count, number, reading, rays in due:
             supervisor.sense(scene.sensors[number].topic, reading, now)
+            self._unlocated.append((count - scene.sensors[number].delay, number, rays))
         if (command := self._nominal(twist)) is not None:
             supervisor.command(command, now)
-        self._count += 1
         report = supervisor.explain(supervisor.answer(now))
-        return Tick(report, [(number, rays) for _, number, _, rays in due], self._seconds)
+        views, located = [(number, rays) for _, number, _, rays in due], self._locate()
+        self._count += 1
+        return Tick(report, views, located, self._seconds)
+
+    def _locate(self) -> list[tuple[int, sensing.Rays, float]]:
+        """Return each sensor's newest reading whose odometry has come since the tick before."""
+        newest = {
+            number: (number, rays, (self._count - taken) * self.dt)
+            for taken, number, rays in self._unlocated
+            if taken <= self._odometry_count
+        }
+        self._unlocated = [entry for entry in self._unlocated if entry[0] > self._odometry_count]
+        return list(newest.values())
 
     def _nominal(self, twist: Twist) -> Twist | None:
         if self._driver is None or self._driver.action == "silence":
