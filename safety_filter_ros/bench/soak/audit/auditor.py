@@ -130,7 +130,7 @@ class _Auditor:
         return None
 
     def _forgotten(self, report: Report) -> str | None:
-        x, y, yaw = self._rig.world_in_odometry
+        x, y, yaw = self._rig.world_as_told
         believed = np.concatenate([report.points, report.doubtful]) - (x, y)
         believed = placed(believed, (0.0, 0.0, -yaw))
         if (point := self._memory.forgotten(self._rig.pose, believed, self._count)) is None:

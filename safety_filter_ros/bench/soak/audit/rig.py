@@ -49,7 +49,8 @@ class Rig:
         self.dt = 1 / self.supervisor.settings.control_rate
         self.base.command_timeout = max(self.base.command_timeout, 3 * self.dt)
         self.past = self.base.state[None].copy()  # the base's states of the last seconds
-        self.world_in_odometry: Pose = (0.0, 0.0, 0.0)
+        self._world_in_odometry: Pose = (0.0, 0.0, 0.0)
+        self.world_as_told = self._world_in_odometry  # in the odometry that was delivered last
         self.clock_upset_at = -math.inf  # the world's time at which the clock was last untrue
         self.blurred_at = -math.inf  # and at which the odometry last jumped under a moving robot
         self.changed: dict[str, Any] = {}  # the parameters that were set just before this tick
@@ -57,7 +58,7 @@ class Rig:
         self._told = Robot.from_parameters(self.supervisor.settings.parameters())
         self._clock, self._count, self._seconds = CLOCK_START, 0, 0.0
         self._driver: Step | None = None
-        self._odometry: deque[Odometry] = deque()
+        self._odometry: deque[tuple[Odometry, Pose]] = deque()
         self._odometry_count = -1  # the tick whose odometry was delivered last
         self._unlocated: list[tuple[int, int, sensing.Rays]] = []  # tick taken, and sensor
         self._readings: list[tuple[int, int, Reading, sensing.Rays]] = []  # due tick and sensor
@@ -102,7 +103,7 @@ class Rig:
         elif step.action == "step clock":
             self._clock, self.clock_upset_at = self._clock + step.value, self.time
         elif step.action == "jump odometry":
-            self.world_in_odometry = compose(step.value, self.world_in_odometry)
+            self._world_in_odometry = compose(step.value, self._world_in_odometry)
             recent = self.past[self.past[:, TIME] > self.time - 2.0, VX : OMEGA + 1]
             if np.abs(recent).max() > AT_REST or not self._stays_at_rest():
                 self.blurred_at = self.time
@@ -138,19 +139,20 @@ class Rig:
         return bool(np.abs(self.later_states(np.zeros((0, 3)))[:, VX : OMEGA + 1]).max() < 0.02)
 
     def _odometry_pose(self) -> Pose:
-        x, y, yaw = compose(self.world_in_odometry, self.pose)
+        x, y, yaw = compose(self._world_in_odometry, self.pose)
         return x, y, math.remainder(yaw, math.tau)
 
     def _tick(self, action: str) -> Tick:
         supervisor, now, scene = self.supervisor, self._clock, self.scene
         forward, sideways, turn = self.base.state[VX : OMEGA + 1].tolist()
         twist = forward, sideways, turn
-        self._odometry.append(Odometry(now, "odom", "base_link", self._odometry_pose(), twist))
+        odometry = Odometry(now, "odom", "base_link", self._odometry_pose(), twist)
+        self._odometry.append((odometry, self._world_in_odometry))
         if len(self._odometry) > scene.odometry_delay:
-            odometry = self._odometry.popleft()
+            odometry, world = self._odometry.popleft()
             if action != "lose odometry":
                 supervisor.odometry(odometry, now)
-                self._odometry_count = self._count - scene.odometry_delay
+                self._odometry_count, self.world_as_told = self._count - scene.odometry_delay, world
         for number, sensor in enumerate(scene.sensors):
             if self._count % sensor.period == 0:
                 taken = sensing.read(sensor, self.world, self.pose, now)
