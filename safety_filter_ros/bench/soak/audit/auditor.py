@@ -133,7 +133,7 @@ class _Auditor:
         x, y, yaw = self._rig.world_as_told
         believed = np.concatenate([report.points, report.doubtful]) - (x, y)
         believed = placed(believed, (0.0, 0.0, -yaw))
-        if (point := self._memory.forgotten(self._rig.pose, believed, self._count)) is None:
+        if (point := self._memory.forgotten(believed, self._count)) is None:
             return None
         age = self._time - point[SEEN_AT]
         return f"the surface at ({point[0]:.2f}, {point[1]:.2f}), seen {age:.1f} s ago, is gone"

@@ -15,12 +15,13 @@ from safety_filter_ros.sim.geometry import to_polygon
 KEPT_WITHIN, ALWAYS_KEPT_WITHIN, SAME_SURFACE = 4.8, 0.9, 0.05  # m
 LEAST_BEAMS = 5  # on one surface; fewer are an isolated return, which the filter may doubt
 SPACING = 0.02  # m between the points that are kept
-SEEN_AT, SOURCE, BEAM_GAP = 2, 3, 4  # the columns of a point, after its x and y
+# The columns of a point, after its x and y. FAR is 1 once it has been beyond KEPT_WITHIN.
+SEEN_AT, SOURCE, BEAM_GAP, FAR, COLUMNS = range(2, 7)
 
 
 class MemoryTruth:
     def __init__(self) -> None:
-        self.points = np.empty((0, 5))
+        self.points = np.empty((0, COLUMNS))
 
     def add(self, source: int, sensor: Sensor, rays: Rays, time: float) -> None:
         """Add the surfaces that `rays` hit, and drop the points that they hit again or pass by."""
@@ -35,15 +36,16 @@ class MemoryTruth:
         x, y, seen_at = self.points[:, : SEEN_AT + 1].T
         away = np.hypot(x - pose[0], y - pose[1])
         old = (seen_at < expired) & (away > reach + ALWAYS_KEPT_WITHIN)
-        self.points = self.points[~old & ((away < KEPT_WITHIN) | (seen_at >= in_view))]
+        self.points[away >= KEPT_WITHIN, FAR] = 1.0
+        self.points = self.points[~old & ((self.points[:, FAR] == 0) | (seen_at >= in_view))]
 
-    def forgotten(self, pose: Pose, believed: np.ndarray, turn: int) -> np.ndarray | None:
+    def forgotten(self, believed: np.ndarray, turn: int) -> np.ndarray | None:
         """Return a point that has none of the `believed` (n, 2) near it, if there is one.
 
         Each `turn` checks another eighth of the points.
         """
         points = self.points[turn % 8 :: 8]
-        points = points[np.hypot(*(points[:, :2] - pose[:2]).T) < KEPT_WITHIN]
+        points = points[points[:, FAR] == 0]
         row = _first_unmatched(points, believed)
         return points[row] if row >= 0 else None
 
@@ -70,7 +72,8 @@ def _updated(
     source: int,
     time: float,
 ) -> np.ndarray:
-    result, count, lap = np.empty((len(points) + len(ranges), 5)), 0, round(math.tau / increment)
+    result, count = np.empty((len(points) + len(ranges), COLUMNS)), 0
+    lap = round(math.tau / increment)
     for point in points:
         distance = math.sqrt((point[0] - eye_x) ** 2 + (point[1] - eye_y) ** 2)
         beam = int((math.atan2(point[1] - eye_y, point[0] - eye_x) - first) % math.tau / increment)
@@ -88,7 +91,7 @@ def _updated(
         if near.min() > least and near.max() < most and np.abs(near - distance).max() < step:
             x, y = eye_x + distance * math.cos(angle), eye_y + distance * math.sin(angle)
             if (x - last_x) ** 2 + (y - last_y) ** 2 > SPACING**2:
-                result[count] = x, y, time, float(source), distance * increment
+                result[count] = x, y, time, float(source), distance * increment, 0.0
                 last_x, last_y, count = x, y, count + 1
     return result[:count]
 
