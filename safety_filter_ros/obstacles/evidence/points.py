@@ -30,6 +30,7 @@ BAND, TOP_BAND = 0.1, 50
 SOLID = float(2 ** (TOP_BAND + 1) - 1)
 GRAZING = 0.02  # m; a ray this near the top of a thing may have passed over it
 SAME_SURFACE = 0.05  # m; a return this near to a point is a hit on it
+SHADOW = 0.15  # m; a ray that ends this much short of a point has met another thing
 ESTABLISHED = 0.8  # s for which a thing must be seen; a bump shows the ground for less
 MOST_POINTS = 200_000
 NO_CHASSIS = 0.01  # m; the radius that stands for `robot.chassis: 0`

@@ -17,9 +17,10 @@ from safety_filter_ros.obstacles.evidence.points import (
     Placement,
     Rays,
 )
+from safety_filter_ros.obstacles.evidence.rule import OCCUPIED
 from safety_filter_ros.obstacles.readings import Cloud
 from safety_filter_ros.obstacles.sensors import depth_image
-from safety_filter_ros.obstacles.sensors.depth_image import BEARINGS, column_of
+from safety_filter_ros.obstacles.sensors.depth_image import BEARINGS, RAY_GAP, column_of
 from safety_filter_ros.obstacles.sensors.drops import (
     EDGE,
     FLOOR_FROM,
@@ -123,6 +124,35 @@ def _polar(shot: Shot, cos: float, sin: float, x: float, y: float) -> tuple[int,
     return column_of(ahead, aside), math.sqrt(ahead * ahead + aside * aside)
 
 
+@inlined
+def _dead_zones(points: np.ndarray, shot: Shot, cos: float, sin: float) -> np.ndarray:
+    """Return the range on each bearing up to which "no return" says nothing.
+
+    It has no end where a known thing stands so near that it may be what blinds the sensor.
+    """
+    ranges = np.full(BEARINGS, DEPTH_BLIND)
+    eye_x, eye_y, _ = compose(shot.pose, (shot.eye[0], shot.eye[1], 0.0))
+    for index in range(len(points)):
+        x, y = points[index, X], points[index, Y]
+        near = (x - eye_x) ** 2 + (y - eye_y) ** 2 < DEPTH_BLIND**2
+        if near and points[index, pt.EVIDENCE] >= OCCUPIED and points[index, KIND] != pt.DROP:
+            column, flat = _polar(shot, cos, sin, x, y)
+            width = int(math.atan2(pt.SAME_SURFACE, flat) * BEARINGS / math.tau) + 1
+            for other in range(column - width, column + width + 1):
+                ranges[other % BEARINGS] = math.inf
+    return ranges
+
+
+@inlined
+def _is_at_an_edge(furthest: np.ndarray, column: int, flat: float) -> bool:
+    """Tell whether the view or a shadow ends beside a bearing, so that no ray gets as far."""
+    left = right = 0.0
+    for step in range(1, RAY_GAP + 1):
+        left = max(left, furthest[(column + step) % BEARINGS])
+        right = max(right, furthest[(column - step) % BEARINGS])
+    return min(left, right) < flat - pt.SHADOW
+
+
 @compiled
 def _nearest(shot: Shot, heights: tuple[float, float]) -> np.ndarray:
     """The range of the nearest obstacle on each bearing, or 0."""
@@ -150,6 +180,7 @@ def _judge(
     """Each point's verdict and column. It also completes the `returns`, and resets `rows`."""
     verdicts, columns = np.zeros(len(points), np.uint8), np.zeros(len(points), np.int64)
     cos, sin, ground = math.cos(shot.pose[2]), math.sin(shot.pose[2]), shot.ground
+    dead_zones = _dead_zones(points, shot, cos, sin)
     for index in range(len(points)):
         x, y, kind = points[index, X], points[index, Y], points[index, KIND]
         own = points[index, pt.SOURCE] == source
@@ -175,7 +206,9 @@ def _judge(
         was_ramp = abs(points[index, GROUND] + points[index, HIGH] - level) < ROUGHNESS
         place, verdict = (column, flat, shot.eye[2] - level), pt.THROUGH
         if not (was_ramp and flat <= ground.known[column]):
-            verdict = depth_image.verdict(shot.image, points, index, place, DEPTH_BLIND, age)
+            verdict = depth_image.verdict(shot.image, points, index, place, dead_zones[column], age)
+        if verdict == pt.HIT and _is_at_an_edge(rays.fan.free, column, flat):
+            continue  # or an edge that sweeps over a surface would wear it away, ray by ray
         silence = verdict == pt.THROUGH and rays.silent[column]
         verdicts[index], columns[index] = pt.SILENCE if silence else verdict, column
 

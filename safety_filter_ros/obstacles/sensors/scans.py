@@ -41,7 +41,7 @@ LEVEL = math.cos(math.radians(4))  # a scan tilted more than this is treated as 
 SAME_PLANE = 0.03  # m of height
 # Drivers understate their dead zone. It ends at or under the nearest echo that there has been.
 USUAL_DEAD_ZONE, LARGEST_DEAD_ZONE, RANGE_NOISE = 0.19, 0.35, 0.03  # m
-BESIDE_BEAM, SHADOW = 0.01, 0.15  # m from a beam that a point counts as on it; m behind a thing
+BESIDE_BEAM = 0.01  # m from a beam, within which a point lies on it
 RELIABLE_RANGE = 0.9  # of range_max; an echo from further off comes and goes
 
 
@@ -211,8 +211,8 @@ def _keep_edges(
             continue
         dx, dy = points[row, X] - fan.x, points[row, Y] - fan.y
         (before, after), apart = beams_beside(fan, beam_before(fan, dx, dy)), math.hypot(dx, dy)
-        lit_before = sweep.kinds[before] == ECHO and fan.free[before] > apart - SHADOW
-        lit_after = sweep.kinds[after] == ECHO and fan.free[after] > apart - SHADOW
+        lit_before = sweep.kinds[before] == ECHO and fan.free[before] > apart - pt.SHADOW
+        lit_after = sweep.kinds[after] == ECHO and fan.free[after] > apart - pt.SHADOW
         if lit_before != lit_after:
             beam = before if lit_before else after
             aside = dx * (ends[beam, Y] - fan.y) - dy * (ends[beam, X] - fan.x)
