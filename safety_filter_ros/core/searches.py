@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from safety_filter_ros.core.counting import count_accepted
 from safety_filter_ros.core.courses import sampler as courses
 from safety_filter_ros.core.courses.commands import backups_after
 from safety_filter_ros.core.courses.sampler import CourseSampler
@@ -15,7 +16,6 @@ from safety_filter_ros.core.decision import Reason
 from safety_filter_ros.core.problem import Problem
 from safety_filter_ros.core.robot_problem import VERIFIED
 from safety_filter_ros.core.sampling.draws import Draws
-from safety_filter_ros.core.verify.counting import count_accepted
 from safety_filter_ros.models.arithmetic import Triple
 
 MOST_REFUSALS = 16  # of the cheapest draws, that are put to the verifier before a command is sent

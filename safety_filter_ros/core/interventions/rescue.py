@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from safety_filter_ros.core.interventions.thinning import thinned
 from safety_filter_ros.core.verify import plans, verifier
 from safety_filter_ros.core.verify.geometry import Geometry
 from safety_filter_ros.core.verify.margins import Surroundings
 from safety_filter_ros.core.verify.path import AT_REST
 from safety_filter_ros.core.verify.plans import BackupSpec
-from safety_filter_ros.core.verify.thinning import thinned
 from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.models.arithmetic import Triple
 from safety_filter_ros.models.robot import REST, Law, Robot

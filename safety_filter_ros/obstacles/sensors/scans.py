@@ -102,9 +102,10 @@ class ScanSensor:
 
     def _cast(self, rays: Rays, where: Placement, points: np.ndarray, source: int) -> Observation:
         verdicts, beams, explained = _judge(points, source, self._sweep)
-        ends = _keep_edges(points, source, verdicts, self._sweep, rays.ends)
+        ends = _keep_edges(points, source, verdicts, rays.fan, rays.ends)
         expires = rays.stamp + self._traits.hold_time
-        returns = _returns(self._sweep, ends, explained, where.radius, expires)
+        reach = where.radius + math.hypot(*where.mount[:2, 3])  # the radius is round the base
+        returns = _returns(self._sweep, ends, explained, reach, expires)
         return Observation(returns, verdicts, beams)
 
     def _check(self, scan: Scan, kinds: np.ndarray, furthest: float, silent: bool) -> None:
@@ -197,24 +198,23 @@ def _judge(
 
 @compiled
 def _keep_edges(
-    points: np.ndarray, source: int, verdicts: np.ndarray, sweep: Sweep, ends: np.ndarray
+    points: np.ndarray, source: int, verdicts: np.ndarray, fan: View, ends: np.ndarray
 ) -> np.ndarray:
-    """Keep a shadow or a mask that sweeps over a surface from wearing it away, beam by beam.
+    """Keep a shadow or a blind sector that sweeps over a surface from wearing it away.
 
     A point at such an edge was hit by only one of its two beams. If it lies clearly beside that
     beam, its verdict is withdrawn. Otherwise the return that replaces it keeps the point's bearing.
     The result is `ends` (beams, 2) with those returns moved.
     """
-    fan, result = sweep.fan, ends.copy()
+    result = ends.copy()
     for row in range(len(points)):
         if verdicts[row] != pt.HIT or points[row, SOURCE] != source:
             continue
         dx, dy = points[row, X] - fan.x, points[row, Y] - fan.y
         (before, after), apart = beams_beside(fan, beam_before(fan, dx, dy)), math.hypot(dx, dy)
-        lit_before = sweep.kinds[before] == ECHO and fan.free[before] > apart - pt.SHADOW
-        lit_after = sweep.kinds[after] == ECHO and fan.free[after] > apart - pt.SHADOW
-        if lit_before != lit_after:
-            beam = before if lit_before else after
+        dark = fan.free[before] < apart - pt.SHADOW, fan.free[after] < apart - pt.SHADOW
+        if dark[0] != dark[1]:
+            beam = after if dark[0] else before
             aside = dx * (ends[beam, Y] - fan.y) - dy * (ends[beam, X] - fan.x)
             if abs(aside) > BESIDE_BEAM * fan.free[beam]:
                 verdicts[row] = pt.UNSEEN

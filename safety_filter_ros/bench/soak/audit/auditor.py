@@ -17,6 +17,7 @@ from safety_filter_ros.sim.base import TIME, YAW, X
 
 CHECKS = ("motion", "unseen", "memory", "clearance", "command", "epsilon", "change", "error")
 CLEARANCE_TOLERANCE = 0.012  # m, for the 3 mm of leeway, a lag's tail and a cloud's cells
+STANDING_TICKS = 8  # a robot that is held makes the same search again, so epsilon is checked seldom
 PATH_SPACING = 0.01  # m that the outline moves between the states that are checked
 # A base that has slowed to a creep may still be this much faster: a share, and m/s.
 CREEP_SHARE, CREEP_ALLOWANCE = 1.25, 0.065
@@ -83,7 +84,8 @@ class _Auditor:
             return found | {"command": f"{report.command} was sent unverified" if moves else None}
         problem, plan = self._supervisor.filter.latest
         found["command"] = beliefs.unverified_command(report, problem, plan)
-        found["epsilon"] = beliefs.wrong_epsilon(self._supervisor, report)
+        if any(report.command or ()) or self._count % STANDING_TICKS == 0:
+            found["epsilon"] = beliefs.wrong_epsilon(self._supervisor, report)
         found["memory"] = self._forgotten(report)
         if self._trusts_the_clock():
             later, robot = rig.later_states(plan), rig.base.robot
