@@ -45,7 +45,7 @@ class PublishedFootprint:
         self.bare: Guard | None = None
         self.problem: str | None = None
         self.overlapping = False
-        self.nearby = np.empty((0, 2))  # obstacle points in the base frame
+        self.nearby = np.empty((0, 2))  # obstacle points in the base frame, during an overlap
         self._corners = np.empty((0, 2))  # as last accepted, in the base frame
         self._waiting: Polygon | None = None
         self._chassis = _chassis(settings)
@@ -124,6 +124,11 @@ class PublishedFootprint:
         points, radii = placed(discs[:, XY], inverse(pose)), discs[:, RADIUS, None]
         least = OVERLAP_ENDS if self.overlapping else OVERLAP_BEGINS
         self.overlapping = bool((self.shape.distances(points) - radii[:, 0] < least).any())
+        if not self.overlapping:
+            return
+        # Returns that are held pile up, and the way clear is checked pair by pair.
+        _, distinct = np.unique((points / SAME_PLACE).round() @ (1, 1j), return_index=True)
+        points, radii = points[distinct], radii[distinct]
         ranges = np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-9)
         self.nearby = points * (1 - radii / ranges)  # of a circle, the side towards the robot
 
