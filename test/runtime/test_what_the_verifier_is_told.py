@@ -1,6 +1,7 @@
 """Field cases 57 to 66: with exact sensing, nothing that the verifier is told may be false."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scenes import BRAKE, HUSKY, JACKAL, STOP, TB4, add_depth, block, box
 from supervised import AHEAD, BACK, Loop, speeds, states, wall_at
 
 from safety_filter_ros import InputError
+from safety_filter_ros.core.verify.tube import HIGH, Bases, tube_of
 from safety_filter_ros.models.family import Family, bounds_after
 from safety_filter_ros.obstacles.readings import Transform
 from safety_filter_ros.runtime.configuration.files import load_preset
@@ -290,3 +292,63 @@ def test_case_66_the_bound_holds_for_what_the_verifier_alone_accepts():
     fresh, stated, epsilon = np.array(shares).T
     assert len(shares) > 50 and (fresh <= epsilon).all() and (stated <= epsilon).all()
     assert np.abs(fresh - stated).max() < 0.15 and np.median(epsilon) <= 0.1
+
+
+def test_a_long_lags_tail_stays_within_the_bounds():
+    family, timeline = Family(0.0, 0.0, 4.0, 1.0, 1.0), np.zeros((1, 4))
+    bases = Bases(family, 0.0, STOP, (1.0, 0.0, 0.0), timeline - (1.0, 0.0, 0.0, 0.0))
+    tube = tube_of(bases, np.zeros((1, 3)), 0.05, 0.0)
+    assert tube[:, HIGH, 0].sum() == pytest.approx(4.0, abs=0.004) and len(tube) < 60
+
+
+def test_a_scan_that_is_newer_than_the_odometry_waits_for_it():
+    loop, late = Loop(wall_at(3.0), real=Robot(max_turn_accel=50.0)), deque([None] * 3)
+    loop.odometry = lambda: late.append(loop.sim.odometry()) or late.popleft()
+    loop.run(STOP, 0.5)
+    for turn in 1.5, -1.5, 1.5:
+        for report in loop.run((0.0, 0.0, turn), 0.4):
+            assert report.state == "pass" and report.points[:, 0] == pytest.approx(3.0, abs=0.01)
+
+
+def widest_gap(points, low, high):
+    """Along the wall at x = 2."""
+    ys = points[(np.abs(points[:, 0] - 2.0) < 0.03), 1]
+    return np.diff(np.sort(np.r_[low, ys[(ys > low) & (ys < high)], high])).max()
+
+
+def test_a_blind_sector_that_turns_slowly_over_a_wall_erases_nothing():
+    parameters = {"sources.scan.blind_sectors": [0.6, 3.0]}
+    loop = Loop(World(walls=[[2.0, -1.0, 2.0, 1.0]]), parameters, lidar=Lidar(360))
+    assert widest_gap(loop.run((0.0, 0.0, -0.1), 12.0)[-1].points, -1.0, 1.0) < 0.08
+
+
+def test_a_shadow_that_sweeps_slowly_over_a_wall_erases_nothing():
+    world = World(circles=[[0.6, 0.7, 0.3]], walls=[[2.0, -1.0, 2.0, 1.0]], start=(0, 0, np.pi / 2))
+    loop = Loop(world, lidar=Lidar(360))
+    assert widest_gap(loop.run((0.05, 0.0, 0.0), 14.0)[-1].points, -1.0, 1.0) < 0.08
+
+
+def camera_before(blocks):
+    loop, terrain = Loop(parameters={**BRAKE, "cloud_topics": ["cloud"]}), Terrain(np.array(blocks))
+    add_depth(loop, DepthSensor(rays=(96, 30), range_min=0.3), lambda _: terrain)
+    return loop
+
+
+def test_a_camera_that_turns_slowly_away_from_a_wall_erases_nothing():
+    loop = camera_before([block(2.0, 0.0, 2.0, 1.0)])
+    assert widest_gap(loop.run((0.0, 0.0, -0.08), 14.0)[-1].points, -1.0, 1.0) < 0.08
+
+
+def test_a_camera_that_is_blinded_by_a_near_thing_keeps_what_is_behind_it():
+    loop = camera_before([block(2.0, 0.0, 2.0, 1.0), block(0.9, 0.0, 0.1, 1.0, depth=0.1)])
+    loop.run((0.0, 0.0, 0.0), 1.0)
+    report = loop.run((0.3, 0.0, 0.0), 7.0)[-1]
+    assert loop.sim.pose[0] > 0.9 - 0.3 and widest_gap(report.points, 0.13, 1.0) < 0.08
+
+
+def test_unseen_space_resumes_beyond_an_exclusion_zone():
+    zone = {"action": "exclude", "frame": "odom", "points": "[[0, 1], [-2, 1], [-2, -1], [0, -1]]"}
+    loop = Loop(parameters={f"zones.bay.{key}": zone[key] for key in zone}, lidar=FRONT_HALF)
+    reports, x = loop.run(BACK, 10.0), np.array(loop.poses)[:, 0]
+    assert speeds(reports).min() == -0.5 and x[-1] < -2.1
+    assert -np.diff(x)[x[:-1] < -1.82].min() / 0.05 < 1.1 * CREEP

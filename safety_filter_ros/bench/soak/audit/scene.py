@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.sim import Robot, fields
+from safety_filter_ros.support.checks import count
 from safety_filter_ros.support.textfile import in_file, read_text
 
 FOOTPRINT_TOPIC = "footprint"
@@ -28,6 +30,8 @@ ACTIONS = {
     "set": "parameters",
     "footprint": "corners",
 }
+_VALUE_TYPES: dict[str, Any] = {"seconds": int | float, "parameters": dict, "corners": str}
+MOST_TICKS = 20_000
 
 
 @dataclass(frozen=True)
@@ -77,45 +81,64 @@ def save(scene: Scene, path: Path) -> None:
 
 
 def load(path: Path) -> Scene:
+    text = read_text(path)
     with in_file(path):
         try:
-            values = json.loads(read_text(path))
+            values = json.loads(text)
             values["sensors"] = [_checked_sensor(Sensor(**own)) for own in values["sensors"]]
             values["steps"] = [_checked_step(Step(**own)) for own in values["steps"]]
-            scene = Scene(**values)
-            Robot(**scene.base)
+            return _checked(Scene(**values))
         except KeyError as error:
             raise InputError(f"the scene has no {error}") from None
         except (TypeError, json.JSONDecodeError) as error:
             raise InputError(f"it is no scene of the audit: {error}") from None
-        fields.table(scene.circles, "circles", "x, y, radius")
-        fields.table(scene.walls, "walls", "x1, y1, x2, y2")
-        for name in "heading", "turn_gain", "steering", "odometry_delay":
-            _check_number(getattr(scene, name), name)
+
+
+def _checked(scene: Scene) -> Scene:
+    Robot(**scene.base)
+    if not isinstance(scene.parameters, dict):
+        raise InputError("parameters must map names to values")
+    topics = Settings.from_parameters(scene.parameters).sensors
+    for sensor in fields.items(scene.sensors, "sensors", least=1):
+        if sensor.topic not in topics:
+            raise InputError(f"{sensor.topic} is no sensor topic of the parameters")
+    fields.table(scene.circles, "circles", "x, y, radius")
+    fields.table(scene.walls, "walls", "x1, y1, x2, y2")
+    _check_numbers(scene, "heading", "turn_gain", "steering")
+    count("odometry_delay", scene.odometry_delay, 0, MOST_TICKS)
+    count("the sum of the ticks", scene.ticks, 1, MOST_TICKS)
     return scene
 
 
 def _checked_sensor(sensor: Sensor) -> Sensor:
     if sensor.kind not in SENSOR_KINDS:
         raise InputError(f"a sensor is one of {', '.join(SENSOR_KINDS)}, not {sensor.kind!r}")
-    fields.numbers(sensor.mount, "a sensor's mount", "x, y, yaw")
-    for name, low in {"field_of_view": 0.01, "beams": 2, "period": 1, "delay": 0}.items():
-        _check_number(getattr(sensor, name), f"a sensor's {name}", low)
+    _check_list(sensor.mount, "a sensor's mount", "x, y, yaw")
+    _check_numbers(sensor, "field_of_view", "range_min", "range_max")
+    fields.number(sensor.field_of_view, "field_of_view", 0.01, 2 * np.pi)
+    for name, least in {"beams": 2, "period": 1, "delay": 0}.items():
+        count(f"a sensor's {name}", getattr(sensor, name), least, MOST_TICKS)
     return sensor
 
 
 def _checked_step(step: Step) -> Step:
     if step.action not in ACTIONS:
         raise InputError(f"a step is one of {', '.join(ACTIONS)}, not {step.action!r}")
-    _check_number(step.ticks, f"the ticks of {step.action}", 0)
-    if ", " in (layout := ACTIONS[step.action]):
-        fields.numbers(step.value, f"the value of {step.action}", layout)
-    elif layout and step.value is None:
+    count(f"the ticks of {step.action}", step.ticks, 0, MOST_TICKS)
+    layout = ACTIONS[step.action]
+    if ", " in layout:
+        _check_list(step.value, f"the value of {step.action}", layout)
+    elif layout and not isinstance(step.value, _VALUE_TYPES[layout]):
         raise InputError(f"the step {step.action} needs its {layout} as a value")
     return step
 
 
-def _check_number(value: Any, name: str, low: float = -fields.LARGEST) -> None:
-    if isinstance(value, str):
-        raise InputError(f"{name} must be a number, not the text {value!r}")
-    fields.number(value, name, low)
+def _check_list(values: Any, name: str, layout: str) -> None:
+    if fields.numbers(values, name, layout) != values:
+        raise InputError(f"{name} must hold numbers, and no text")
+
+
+def _check_numbers(owner: Any, *names: str) -> None:
+    for name in names:
+        if fields.number(value := getattr(owner, name), name) != value:
+            raise InputError(f"{name} must be a number, not the text {value!r}")
