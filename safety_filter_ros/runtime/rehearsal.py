@@ -48,7 +48,7 @@ def settings_like(settings: Settings, more: Iterable[str] = ()) -> Settings:
 
 
 def exercise(robot: Robot, safety: SafetyFilter) -> None:
-    """A pass, an override, an emergency and a halt."""
+    """Run a pass, an override, an emergency, a halt, and the bound on hard backups."""
     speed, size = robot.law.max_speed, robot.footprint.outer_radius
     state = robot.join_state((0.0, 0.0, 0.0), (speed, 0.0, 0.0))
     nominal = [(speed, 0.0, 0.0)[slot] for slot in robot.command_slots]
@@ -59,6 +59,8 @@ def exercise(robot: Robot, safety: SafetyFilter) -> None:
         problem = safety.problem(state, ring, real)
         safety.sampled(safety.decide(problem, nominal)).rollouts(1)
         safety.halt(problem, problem.braking(), "idle")
+    hard_only = safety.problem(state, ring, real._replace(gentle_braking=0.0))
+    safety.sampled(safety.decide(hard_only, nominal))
     ring.unseen = np.ones((1, 3))
     creep.limited(safety.problem(state, ring, real), motion, creep_speed=2 * speed)
     safety.reset()

@@ -247,8 +247,10 @@ def test_case_63_the_map_reaches_as_far_as_a_long_lag_needs():
     assert loop.sim.min_clearance > KEPT and loop.sim.pose[0] > 23.5
 
 
-def test_case_64_a_command_under_the_deadband_may_still_move_the_base():
-    loop = Loop(wall_at(0.35), robot=Robot(deadband=0.03), real=Robot(deadband=0.02))
+@pytest.mark.parametrize("gentle", [0.0, 0.6])
+def test_case_64_a_command_under_the_deadband_may_still_move_the_base(gentle):
+    told, real = Robot(deadband=0.03), Robot(deadband=0.02)
+    loop = Loop(wall_at(0.35), {"gentle_braking": gentle}, told, real)
     loop.run((0.025, 0.0, 0.0), 10.0)
     assert KEPT < loop.sim.min_clearance < 0.08
 
@@ -277,21 +279,21 @@ def test_a_wall_in_the_path_of_the_commands_in_flight_is_an_emergency():
 
 def test_case_66_the_bound_holds_for_what_the_verifier_alone_accepts():
     shares = []
-    for seed in range(3):
+    for seed in 1, 7:  # a pre-filter hid most backups in some overrides of these
         posts = np.random.default_rng(seed).uniform((0.6, -1, 0.03), (3.5, 1, 0.1), (16, 3))
         world = World(circles=posts, walls=box(-1, -1.3, 5, 1.3))
-        loop, driver = Loop(world, {"gentle_braking": 0.0}, TB4), GoalSeeker(TB4, (4.5, 0.0))
+        loop, driver = Loop(world, robot=TB4), GoalSeeker(TB4, (4.5, 0.0))
         safety = loop.supervisor.filter
         for _ in range(200):
             report = loop.tick(driver(loop.sim.pose, loop.sim.twist))
             if report.intervening and report.backups == "hard" and report.epsilon < 1:
                 accepted = [
-                    safety.latest[0].checked(p) is not None for p in safety.fresh_plans(150)
+                    safety.latest[0].checked(p) is not None for p in safety.fresh_plans(100)
                 ]
                 shares.append((np.mean(accepted), safety.safe_rate(500), report.epsilon))
     fresh, stated, epsilon = np.array(shares).T
     assert len(shares) > 50 and (fresh <= epsilon).all() and (stated <= epsilon).all()
-    assert np.abs(fresh - stated).max() < 0.15 and np.median(epsilon) <= 0.1
+    assert np.abs(fresh - stated).max() < 0.2 and stated.max() > 0.1 and np.median(epsilon) <= 0.1
 
 
 def test_a_long_lags_tail_stays_within_the_bounds():

@@ -61,6 +61,8 @@ def drive_by_lidar():
     loop.supervisor.warm_up()
     before = signatures()
     assert any(report.cause for report in loop.run((1.0, 0.0, 0.1), 5.0))
+    loop.supervisor.reconfigure(loop.supervisor.settings.updated({"gentle_braking": 0.0}))
+    assert any(report.backups == "hard" for report in loop.run((1.0, 0.0, 0.0), 4.0))
     assert signatures() == before, signatures().items() - before.items()
     of_clouds = [count for (module, _), count in before.items() if module.endswith(".clouds")]
     assert of_clouds and not any(of_clouds)
