@@ -18,6 +18,13 @@ class View(NamedTuple):
     free: np.ndarray  # metres; 0 where the beam says nothing
 
 
+class Sight(NamedTuple):
+    """The space that one reading shows as free: on each bearing, from `blind` to `view.free`."""
+
+    view: View
+    blind: np.ndarray  # metres
+
+
 @inlined
 def bearing_of(y: float, x: float) -> float:
     """atan2 to 1e-5 rad, several times faster than the library's."""

@@ -17,6 +17,7 @@ from safety_filter_ros.runtime.estimation.locator import Locator
 from safety_filter_ros.runtime.sensing.causes import Blocker, Cause, Origins, blocker
 from safety_filter_ros.runtime.sensing.caution import Caution, follows
 from safety_filter_ros.runtime.sensing.coverage import Coverage
+from safety_filter_ros.runtime.sensing.preview import Preview
 from safety_filter_ros.runtime.sensing.source import Source, end_of
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.sources.cropping import at_given_heights
@@ -57,6 +58,7 @@ class Perception:
         times = options.hold_time, options.memory_time
         self.evidence = EvidenceMap(len(topics), *times, options.odom_drift)
         self._origins = Origins(self.evidence, topics)
+        self._previews: dict[str, Preview] = {}
         self._classes = self.evidence.classes(0.0, settings.margin)  # of the latest `gather`
         self._polygons = {t: PolygonSource(t, self._locator) for t in settings.polygon_topics}
         self.coverage = Coverage(settings, self._locator.estimator, self._outline)
@@ -64,12 +66,21 @@ class Perception:
     def follow_jump(self, change: Pose) -> None:
         """The odometry has jumped, and `change` is its old frame in the new one."""
         self.evidence.move(change)
+        self._previews = {}
         for source in self._sources.values():
             source.follow_jump()
         for topic in self._polygons:  # each is sent again within its time-out
             self._forget(topic)
         if self.coverage.seen is not None:
             self.coverage.seen.move(change)
+
+    def await_fresh_readings(self, why: str) -> None:
+        """Keep the obstacles, but trust no view and no source until it has sent a new reading."""
+        for source in self._sources.values():
+            if source.is_alive:
+                source.rejected = why
+        if self.coverage.seen is not None:
+            self.coverage.seen.expire()
 
     def sense(self, topic: str, reading: Reading, now: float) -> None:
         """Raises InputError for a reading that cannot be used."""
@@ -105,6 +116,9 @@ class Perception:
         origins.add("discs", "circle", "obstacles.circles", self._circles)
         for topic, source in self._sources.items():
             self._place_waiting(source, now)
+            preview = self._previews.get(topic)
+            if preview and source.waiting and preview.stamp >= source.waiting[0].stamp:
+                origins.add("discs", "return", topic, preview.discs)
             if source.tracker:
                 tracks = source.tracks(now + settings.robot.latency)
                 if len(tracks):
@@ -177,7 +191,7 @@ class Perception:
         return found + self._switches.warnings
 
     def _forget(self, topic: str) -> None:
-        """Drops all that one source has reported."""
+        """Give up what one source has reported. The places of its obstacles stay doubtful."""
         if topic in self._sources:
             number = self._sources[topic].number
             self._sources[topic] = Source(topic, number, self._settings)
@@ -216,10 +230,8 @@ class Perception:
         return discs
 
     def _place_waiting(self, source: Source, now: float) -> None:
-        """Place the newest reading whose transform is known; older ones add nothing then.
-
-        A reading waits for the odometry of its time, since a predicted turn would misplace it.
-        """
+        """Place the newest reading whose transform and odometry are known, and drop older ones."""
+        previewed = False
         for index in reversed(range(len(source.waiting))):
             reading = source.waiting[index]
             try:
@@ -231,36 +243,46 @@ class Perception:
                 continue
             source.locatable(reading)
             crowded = index == 0 and len(source.waiting) == source.waiting.maxlen
-            if not (crowded or self._locator.estimator.has_measured(end_of(reading))):
-                continue
-            for _ in range(index + 1):
-                source.waiting.popleft()
-            try:
-                self._place(source, reading, mount, pose)
-            except InputError as error:
-                source.rejected = str(error)
-            return
+            if crowded or self._locator.estimator.has_measured(end_of(reading)):
+                for _ in range(index + 1):
+                    source.waiting.popleft()
+                return self._place(source, *self._placement(source, reading, mount, pose))
+            if not previewed:
+                self._preview(source, *self._placement(source, reading, mount, pose))
+                previewed = True
 
-    def _place(self, source: Source, reading: Scan | Cloud, mount: np.ndarray, pose: Pose) -> None:
-        estimator, settings = self._locator.estimator, self._settings
+    def _preview(self, source: Source, reading: Scan | Cloud, where: Placement) -> None:
+        if source.topic not in self._previews:
+            self._previews[source.topic] = Preview(source, self._settings)
+        if reading.stamp > self._previews[source.topic].stamp:
+            self._previews[source.topic].show(reading, where)
+
+    def _place(self, source: Source, reading: Scan | Cloud, where: Placement) -> None:
+        tracks = [other.tracks(reading.stamp) for other in self._sources.values() if other.tracker]
+        try:
+            sight = source.place(
+                reading, where, self.evidence, np.concatenate([_NO_TRACKS, *tracks])
+            )
+        except InputError as error:
+            source.rejected = str(error)
+            return
+        if sight is not None:
+            timeout, _ = source.timeout(self._settings)
+            self.coverage.add(source.number, sight, where.pose, reading.stamp, timeout)
+
+    def _placement(
+        self, source: Source, reading: Scan | Cloud, mount: np.ndarray, pose: Pose
+    ) -> tuple[Scan | Cloud, Placement]:
+        """Return the reading at its true heights, and where it was taken."""
+        estimator, height = self._locator.estimator, self._base_height(source)
         duration = reading.duration if isinstance(reading, Scan) else 0.0
         last = estimator.at(reading.stamp + duration) if duration else None
-        height = self._base_height(source)
-        keeping = (
-            height,
-            self._outline,
-            self._chassis,
-            self.coverage.range,
-            estimator.odometer,
-            settings.margin,
-        )
-        where = Placement(mount, pose, last.pose if last else pose, *keeping)
+        robot = self._outline, self._chassis
+        keeping = self.coverage.range, estimator.odometer, self._settings.margin
+        where = Placement(mount, pose, last.pose if last else pose, height, *robot, *keeping)
         if isinstance(reading, Cloud):
-            reading = at_given_heights(reading, mount, where.base_height or 0.0)
-        tracks = [other.tracks(reading.stamp) for other in self._sources.values() if other.tracker]
-        view = source.place(reading, where, self.evidence, np.concatenate([_NO_TRACKS, *tracks]))
-        if view is not None:
-            self.coverage.add(source.number, view, pose, reading.stamp, source.timeout(settings)[0])
+            reading = at_given_heights(reading, mount, height or 0.0)
+        return reading, where
 
     def _base_height(self, source: Source) -> float | None:
         """None leaves it to the source to find the floor. Others take it from the clouds."""

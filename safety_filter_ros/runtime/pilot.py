@@ -103,7 +103,7 @@ class Pilot:
 
     def follow_jump(self, change: Pose) -> None:
         self.perception.follow_jump(change)
-        self.shaper.clear()
+        self.shaper.follow_jump(change)
         self.filter.reset()
 
     @property

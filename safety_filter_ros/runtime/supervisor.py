@@ -17,7 +17,7 @@ from safety_filter_ros.obstacles.readings import Grid, Odometry, Reading, Transf
 from safety_filter_ros.runtime import rehearsal
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.stamps import staleness
-from safety_filter_ros.runtime.estimation.steady_clock import SteadyClock
+from safety_filter_ros.runtime.estimation.steady_clock import IN_TRANSIT, SteadyClock
 from safety_filter_ros.runtime.pilot import Pilot, Situation
 from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.settings import Settings, declaration
@@ -30,9 +30,9 @@ PAUSED_AFTER = 0.5  # s of ticks at one and the same time
 ON_TIME = 0.004  # s by which a tick may miss the time that it was prepared for
 WARNING_LASTS = 5.0
 RESTART = "restart the node, or clean it up first"
-RESET = (
-    "the clock went back and the odometry jumped, as in a simulator's reset: the map was dropped"
-)
+WENT_BACK = "no message since the clock went back"
+KEPT = "the clock went back while the odometry went on, so the obstacles were kept"
+RESET = "the clock went back and the odometry jumped, as in a reset, so the map was dropped"
 Message = TypeVar("Message", bound=Reading | Odometry | Transform)
 
 
@@ -103,6 +103,7 @@ class Supervisor:
         self._rejected: dict[str, str] = {}
         self._notices: dict[str, tuple[str, float]] = {}
         self._idle_since: float | None = None
+        self._went_back, self._jumped_at = False, -math.inf  # the clock, and the odometry
         self._halting = ""  # the state of a halt that is under way
 
     def pause(self) -> None:
@@ -125,7 +126,7 @@ class Supervisor:
         self.settings, self._prepared = settings, None
 
     def command(self, twist: Twist, now: float) -> None:
-        steady = self._clock.advance(now)
+        steady = self._advance(now)
         forward, sideways, turn = map(float, twist)
         if not all(map(math.isfinite, (forward, sideways, turn))):
             return self.reject(COMMAND, "a value is not finite", now)
@@ -138,20 +139,22 @@ class Supervisor:
             continuous = self._locator.odometry(self._restamped(reading), steady)
         except (InputError, FrameError) as error:
             return self.reject(ODOMETRY, str(error), now)
-        self._rejected.pop(ODOMETRY, None)
+        went_back = self._went_back
+        if not (went_back and self._clock.predates_step(reading.stamp)):
+            self._rejected.pop(ODOMETRY, None)
+            self._went_back = False
         if continuous:
             return
-        self._situation, notice = None, "the odometry jumped, and the map was moved with it"
-        if self._clock.has_just_stepped_back:
-            self.reset()
+        self._situation, self._jumped_at = None, steady
+        if went_back:
+            self._drop_the_map()
             self.odometry(reading, now)
-            notice = RESET
         elif jump := self._estimator.jump:
             self._pilot.follow_jump(jump)
+            self._notices[ODOMETRY] = "the odometry jumped, and the map was moved with it", steady
         else:
             self._pilot.forget_places()
-            notice = "the odometry changed frame, so the map was dropped"
-        self._notices[ODOMETRY] = notice, steady
+            self._notices[ODOMETRY] = "the odometry changed frame, so the map was dropped", steady
 
     def sense(self, topic: str, reading: Reading, now: float) -> None:
         steady = self._hear(now)
@@ -207,7 +210,7 @@ class Supervisor:
         """The first part of a tick: the command, with no sampling unless it depends on that."""
         began, self._situation = time.perf_counter(), None
         try:
-            report = self._tick(self._clock.advance(now), began)
+            report = self._tick(self._advance(now), began)
         except Exception as error:
             report = Report("fault", f"the tick failed: {_describe(error)}", REST)
         self._output = report.command
@@ -335,7 +338,23 @@ class Supervisor:
     def _hear(self, now: float) -> float:
         """Discard the precomputed tick when a message arrives, and return the steady time."""
         self._prepared = None
-        return self._clock.advance(now)
+        return self._advance(now)
+
+    def _advance(self, now: float) -> float:
+        """Return the steady time. A simulator's reset may show in the clock or the pose first."""
+        if self._clock.advance(now):
+            if self._clock.now - self._jumped_at < IN_TRANSIT:
+                self._drop_the_map()
+            else:
+                self._notices["clock"] = KEPT, self._clock.now
+            self._prepared, self._rejected[ODOMETRY] = None, f"{ODOMETRY}: {WENT_BACK}"
+            self._perception.await_fresh_readings(WENT_BACK)
+            self._went_back = True
+        return self._clock.now
+
+    def _drop_the_map(self) -> None:
+        self.reset()
+        self._notices["clock"] = RESET, self._clock.now
 
     def _restamped(self, message: Message) -> Message:
         if not self._clock.offset or isinstance(message, Grid):

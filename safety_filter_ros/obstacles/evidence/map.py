@@ -44,7 +44,7 @@ class EvidenceMap:
         self._times, self._drift = (float(hold_time), float(memory_time)), float(drift)
         self._store = np.empty((0, COLUMNS))
         self.points = self._store[:0]  # oldest first
-        self.latest = np.full(sources, -math.inf)  # the stamp of each source's newest reading
+        self.latest = np.full(sources, math.nan)  # the stamp of each source's newest reading
         self.settled_at = -math.inf  # when the body last passed through a doubtful point
         self._resumed_at = -math.inf  # when readings last came again after a gap
 
@@ -64,7 +64,7 @@ class EvidenceMap:
         now = Update(source, rays.stamp, rays.fan, *body, *limits)
         points, returns = self.points, seen.returns
         weights = rule.lone_weights(reliability, repeated)
-        if first := self.latest[source] == -math.inf:
+        if first := math.isnan(self.latest[source]):
             lone = returns[:, KIND] == pt.LONE
             weights[:] = OCCUPIED if np.count_nonzero(lone) <= FEW else rule.LONE_MISS
         rule.add_hits(points, seen, weights, tracks, now)
@@ -87,14 +87,23 @@ class EvidenceMap:
     def _lifetimes(self, stamp: float) -> tuple[float, float]:
         """Return the hold and memory times. A gap, such as a step of the clock, ages no point."""
         hold_time, memory_time = self._times
-        if LONGEST_GAP < stamp - self.latest.max() < math.inf:
+        if stamp - np.fmax.reduce(self.latest) > LONGEST_GAP:
             self._resumed_at = stamp
         return hold_time, math.inf if stamp - self._resumed_at < memory_time else memory_time
 
     def forget(self, source: int) -> None:
-        kept = self.points[self.points[:, SOURCE] != source]
-        self._append(0, kept)
-        self.latest[source] = -math.inf
+        """Make a source's obstacles doubtful, and drop its other points."""
+        own = self.points[:, SOURCE] == source
+        lasting = (self.points[:, EVIDENCE] >= rule.FORGOTTEN) & (
+            self.points[:, pt.EXPIRES] == np.inf
+        )
+        self.points[own, EVIDENCE] = rule.FORGOTTEN
+        self._append(0, self.points[~own | lasting])
+        self.latest[source] = math.nan
+
+    def keep_since(self, stamp: float) -> None:
+        """Drop the points that were last seen before `stamp`."""
+        self._append(0, self.points[self.points[:, pt.SEEN_AT] >= stamp])
 
     def move(self, change: Pose) -> None:
         """Carries the points along with a jump of the odometry frame."""

@@ -27,6 +27,7 @@ from safety_filter_ros.obstacles.view import BRIDGED_GAP, View
 from safety_filter_ros.support.jit import compiled, inlined
 
 DOUBTFUL, OCCUPIED, MOST = 0.5, 1.5, 3.0  # log-odds over the prior; a point ends at 0
+FORGOTTEN = OCCUPIED - 0.01  # of a point that is given up unseen; any miss then ends it
 HIT = MISS = OCCUPIED  # of a surface, and of a ray through it
 LONE_HIT, LONE_MISS = 1.0, 0.2  # a thin thing slips between beams, so a miss says little
 CLOSE = 0.3  # m from the body, where a gloss that reads too far looks like a door that opens
@@ -195,8 +196,10 @@ def prune(points: np.ndarray, now: Update) -> tuple[int, bool]:
             freed = settled and evidence < OCCUPIED and is_established(points, row)
             if freed or is_within(now.chassis, pose, x, y, 0.0):
                 continue
-        elif old or square > now.radius**2:
+        elif square > now.radius**2 or (old and evidence < FORGOTTEN):
             continue
+        elif old:  # rays may pass over a low thing, so its place must not count as free
+            points[row, EVIDENCE] = FORGOTTEN
         for column in range(pt.COLUMNS if count < row else 0):
             points[count, column] = points[row, column]
         count += 1

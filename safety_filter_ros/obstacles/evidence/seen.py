@@ -7,7 +7,7 @@ import numpy as np
 from safety_filter_ros.models.footprint import Footprint, Outline, distance_from
 from safety_filter_ros.models.robot import compose, placed
 from safety_filter_ros.obstacles.readings import Pose
-from safety_filter_ros.obstacles.view import View, beam_before, beams_beside, bridged
+from safety_filter_ros.obstacles.view import Sight, View, beam_before, beams_beside, bridged
 from safety_filter_ros.support.jit import compiled, inlined
 
 SIDE = 256  # cells; the grid wraps round, and a cell expires long before its index is reused
@@ -29,10 +29,11 @@ class SeenSpace:
         self._seen_at = np.full((SIDE, SIDE), -np.inf)
         self._centre, self._mileage = (0.0, 0.0, 0.0), 0.0
         self._frontier: np.ndarray | None = None  # until it is needed
-        self._views: dict[int, tuple[View, Pose, float]] = {}  # the latest of each source
+        self._views: dict[int, tuple[Sight, Pose, float]] = {}  # the latest of each source
 
-    def add(self, source: int, view: View, body: Footprint, pose: Pose, mileage: float) -> None:
-        self._views[source] = view._replace(free=bridged(view.free, view.increment)), pose, mileage
+    def add(self, source: int, sight: Sight, body: Footprint, pose: Pose, mileage: float) -> None:
+        view = sight.view._replace(free=bridged(sight.view.free, sight.view.increment))
+        self._views[source] = Sight(view, sight.blind), pose, mileage
         self._mark(*self._views[source])
         _mark_body(self._seen_at, self.cell, body.shape, pose, mileage)
         self.recentre(pose, mileage)
@@ -47,6 +48,11 @@ class SeenSpace:
         self._seen_at.fill(-np.inf)
         self._mark_latest_views()
 
+    def expire(self) -> None:
+        """Let all that was seen so far end with the next view. The robot may be somewhere else."""
+        np.minimum(self._seen_at, self._mileage - SHELF_LIFE, out=self._seen_at)
+        self._views = {}
+
     def resize(self, radius: float) -> None:
         """Finer cells start afresh, since coarse ones do not say which of them were seen."""
         if (cell := _cell_for(radius)) < self.cell:
@@ -57,9 +63,9 @@ class SeenSpace:
         self._mark_latest_views()
 
     def move(self, change: Pose) -> None:
-        """Carry what was seen along with a jump of the odometry frame."""
+        """Carry what was seen along with a jump of the odometry frame, until the next view."""
         self._resample(change, self.cell)
-        self._views = {}
+        self.expire()
         self.recentre(compose(change, self._centre), self._mileage)
 
     def mapped(self, pose: Pose) -> float:
@@ -89,8 +95,8 @@ class SeenSpace:
         points = points[self._seen_at[rows, columns] < self._mileage - SHELF_LIFE]
         return np.column_stack([points, np.full(len(points), self.cell)])
 
-    def _mark(self, view: View, pose: Pose, mileage: float) -> None:
-        _mark_view(self._seen_at, self.cell, view, pose, self.radius, mileage)
+    def _mark(self, sight: Sight, pose: Pose, mileage: float) -> None:
+        _mark_view(self._seen_at, self.cell, *sight, pose, self.radius, mileage)
 
     def _mark_latest_views(self) -> None:
         for view in sorted(self._views.values(), key=lambda view: view[-1]):
@@ -114,15 +120,22 @@ def _cell_for(radius: float) -> float:
 
 @compiled
 def _mark_view(
-    seen_at: np.ndarray, cell: float, view: View, pose: Pose, radius: float, mileage: float
+    seen_at: np.ndarray,
+    cell: float,
+    view: View,
+    blind: np.ndarray,
+    pose: Pose,
+    radius: float,
+    mileage: float,
 ) -> None:
     # One cell past a surface counts, or the frontier would thicken every wall.
     limits = np.full(len(view.free) + 1, -1.0)  # squared, after each beam; the last is for none
+    starts = np.zeros(len(limits))
     for beam in range(len(view.free)):
         before, after = beams_beside(view, beam)
         free = min(view.free[before], view.free[after])
         if free > 0:
-            limits[beam] = (free + cell) ** 2
+            starts[beam], limits[beam] = max(blind[before], blind[after]) ** 2, (free + cell) ** 2
     beams = np.empty(SIDE, np.int32)
     for row in range(math.ceil((pose[1] - radius) / cell), math.ceil((pose[1] + radius) / cell)):
         half = math.sqrt(max(radius**2 - (row * cell - pose[1]) ** 2, 0.0))
@@ -131,7 +144,8 @@ def _mark_view(
         for column in range(first, end):  # apart from the look-ups, so that it becomes vector code
             beams[column - first] = beam_before(view, column * cell - view.x, dy)
         for column in range(first, end):
-            if (column * cell - view.x) ** 2 + dy * dy <= limits[beams[column - first]]:
+            beam = beams[column - first]
+            if starts[beam] <= (column * cell - view.x) ** 2 + dy * dy <= limits[beam]:
                 ages[column & (SIDE - 1)] = mileage
 
 

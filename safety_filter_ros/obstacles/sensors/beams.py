@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.models.footprint import Outline, point_distance
+from safety_filter_ros.models.footprint import Outline, covers, point_distance
 from safety_filter_ros.models.robot import compose
 from safety_filter_ros.obstacles.columns import X, Y
 from safety_filter_ros.obstacles.evidence.points import SAME_SURFACE, Placement
@@ -89,6 +89,18 @@ def _is_lid(kinds: np.ndarray, sensor: _Sensor) -> bool:
     return sectors == 0 or (sectors == 1 and ahead)
 
 
+@inlined
+def _mute_masts(kinds: np.ndarray, ranges: np.ndarray, sensor: _Sensor, body: Outline) -> None:
+    """With no chassis known, take a lone return inside the footprint for a mast."""
+    masts = np.zeros(len(kinds), np.bool_)
+    for beam in range(len(kinds)):
+        angle, distance = sensor[2] + sensor[3] * beam, ranges[beam]
+        if kinds[beam] == ECHO and distance < 2 * body.outer_radius:
+            x, y = sensor[0] + math.cos(angle) * distance, sensor[1] + math.sin(angle) * distance
+            masts[beam] = covers(body, x, y) and is_lone(ranges, kinds, beam, abs(sensor[3]))
+    kinds[masts] = MUTE
+
+
 @compiled
 def _read(
     ranges: np.ndarray,
@@ -122,6 +134,8 @@ def _read(
         x, y, _ = compose(then, (x, y, 0.0))
         ends[beam, X], ends[beam, Y], kinds[beam] = x, y, kind
         free[beam] = math.sqrt((x - eye[0]) ** 2 + (y - eye[1]) ** 2)
+    if chassis.outer_radius < body.outer_radius:
+        _mute_masts(kinds, ranges, sensor, body)
     covered = TOO_NEAR if _is_lid(kinds, sensor) else MUTE
     for beam in range(len(ranges)):
         if kinds[beam] == _COVERED:

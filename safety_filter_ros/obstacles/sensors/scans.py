@@ -77,6 +77,11 @@ class ScanSensor:
         self._has_been_silent = False
         self.nan_share = 0.0  # of the latest scan, in wide gaps that may mean "nothing in range"
 
+    @property
+    def blind_range(self) -> float:
+        """The declared range within which a thing may read as no return. 0 if it reads as -inf."""
+        return self._sweep.blind_range if self._sweep.dead_zone else 0.0
+
     def read(self, scan: Scan, where: Placement) -> tuple[Rays, np.ndarray]:
         """The rays, and the ranges as measured. Raises InputError if they show no world."""
         fan, kinds, ends, ranges = read_beams(scan, where, self._traits)

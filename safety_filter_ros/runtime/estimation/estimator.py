@@ -137,13 +137,18 @@ class Estimator:
         yaw += share * math.remainder(next_yaw - yaw, math.tau)
         return Fix(time, (x + share * (next_x - x), y + share * (next_y - y), yaw), before.motion)
 
-    def has_measured(self, time: float) -> bool:
-        """Tell whether the pose at `time` follows from odometry, and not just from the commands."""
-        stamp, _, motion = self._fixes[-1]
-        if time <= stamp + LONGEST_PREDICTION:
+    @property
+    def is_standing(self) -> bool:
+        """Whether the robot is at rest, and no command that may still act tells it to move."""
+        if not self._fixes:
             return True
+        stamp, _, motion = self._fixes[-1]
         commands = np.nan_to_num(self._timeline(stamp, 0.0)[:, 1:])
         return _stands(self.robot.twist(motion)) and not commands.any()
+
+    def has_measured(self, time: float) -> bool:
+        """Tell whether the pose at `time` follows from odometry, and not just from the commands."""
+        return time <= self._fixes[-1].time + LONGEST_PREDICTION or self.is_standing
 
     def bases(self, now: float, origin: Triple) -> Bases:
         """For a tick at `now`, in the frame of the pose `origin`."""
@@ -223,13 +228,17 @@ class Estimator:
         return motion[0], motion[1], guess
 
     def _jumped(self, last: Fix, time: float, pose: Triple, motion: Triple) -> bool:
-        seconds = time - last.time + self.robot.dt
-        twists = self.robot.twist(last.motion), self.robot.twist(motion)
+        """Tell whether the pose moved further than the velocities and the commands explain."""
+        seconds, way = time - last.time + self.robot.dt, math.dist(pose[:2], last.pose[:2])
+        turn = abs(math.remainder(pose[2] - last.pose[2], math.tau))
+        if way <= JUMP_DISTANCE and turn <= JUMP_ANGLE:
+            return False
+        commands = np.nan_to_num(self._timeline(last.time, 0.0)[:, 1:]).tolist()
+        twists = self.robot.twist(last.motion), self.robot.twist(motion), *commands
         speed = max(math.hypot(*twist[:2]) for twist in twists)
         turn_rate = max(abs(twist[2]) for twist in twists)
-        turn = abs(math.remainder(pose[2] - last.pose[2], math.tau))
         return (
-            math.dist(pose[:2], last.pose[:2]) > JUMP_DISTANCE + 1.5 * speed * seconds
+            way > JUMP_DISTANCE + 1.5 * speed * seconds
             or turn > JUMP_ANGLE + 1.5 * turn_rate * seconds
         )
 

@@ -2,7 +2,7 @@
 
 import math
 
-from safety_filter_ros.runtime.estimation.stamps import EARLY
+from safety_filter_ros.runtime.estimation.stamps import CLOCK_SKEW, EARLY
 
 JITTER = 1e-3  # s by which a caller's times may be out of order
 IN_TRANSIT = 1.0  # s after a step, in which a message may still carry a stamp from before it
@@ -14,19 +14,19 @@ class SteadyClock:
         self.offset = 0.0  # s to add to the real clock
         self._offset_before, self._stepped_at = 0.0, -math.inf
 
-    @property
-    def has_just_stepped_back(self) -> bool:
-        return self.now - self._stepped_at < IN_TRANSIT
-
-    def advance(self, real: float) -> float:
-        """Take in the real clock's time, and return this clock's."""
-        if real + self.offset < self.now - JITTER:
+    def advance(self, real: float) -> bool:
+        """Take in the real clock's time. True if that went back further than a correction does."""
+        back = self.now - (real + self.offset)
+        if back > JITTER:
             self._offset_before, self._stepped_at = self.offset, self.now
             self.offset = self.now - real
         self.now = real + self.offset
-        return self.now
+        return back > CLOCK_SKEW
+
+    def predates_step(self, stamp: float) -> bool:
+        """Tell whether a message was stamped before the real clock's latest step back."""
+        return self.now - self._stepped_at < IN_TRANSIT and stamp + self.offset > self.now + EARLY
 
     def stamp(self, real: float) -> float:
         """Return a message's stamp on this clock. Zero stands for now, and stays zero."""
-        before_step = self.has_just_stepped_back and real + self.offset > self.now + EARLY
-        return real and real + (self._offset_before if before_step else self.offset)
+        return real and real + (self._offset_before if self.predates_step(real) else self.offset)

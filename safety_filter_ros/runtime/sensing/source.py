@@ -19,7 +19,7 @@ from safety_filter_ros.obstacles.sensors.ranges import RangeSensor, range_as_sca
 from safety_filter_ros.obstacles.sensors.scans import ScanSensor, is_level, scan_as_cloud
 from safety_filter_ros.obstacles.sensors.traits import Traits
 from safety_filter_ros.obstacles.tracking.tracker import Tracker
-from safety_filter_ros.obstacles.view import View
+from safety_filter_ros.obstacles.view import Sight
 from safety_filter_ros.runtime.estimation.stamps import Arrivals, first_beam_time, trusted_stamp
 from safety_filter_ros.runtime.settings import Settings
 
@@ -65,6 +65,11 @@ class Source:
     def doubt(self) -> str:
         """Why its readings are not believed for now, so that the robot may only creep."""
         return self._blackout.doubt or self._repeats.doubt
+
+    @property
+    def is_alive(self) -> bool:
+        """Whether it has ever sent a reading that could be placed."""
+        return self._placed is not None
 
     @property
     def warnings(self) -> list[str]:
@@ -128,7 +133,7 @@ class Source:
 
     def place(
         self, reading: Scan | Cloud, where: Placement, evidence: EvidenceMap, tracks: np.ndarray
-    ) -> View | None:
+    ) -> Sight | None:
         """Updates the map, and returns the free space. None if the reading was not believed."""
         sensor: ScanSensor | CloudSensor | CliffSensor
         if isinstance(reading, Scan) and self._is_range and looks_down(where.mount):
@@ -152,8 +157,11 @@ class Source:
         if self.tracker and sensor is self._scans:
             self.tracker.update(rays.stamp, (rays.fan.x, rays.fan.y), *self._for_tracking(rays))
         if self._is_range:
-            return rays.fan
-        return rays.fan._replace(free=np.where(trust.muted, 0.0, rays.fan.free))
+            return Sight(rays.fan, np.zeros(len(rays.echoes)))
+        view = rays.fan._replace(free=np.where(trust.muted, 0.0, rays.fan.free))
+        if sensor is self._scans:  # an echo shows that nothing nearer blocks its beam
+            return Sight(view, rays.silent * self._scans.blind_range)
+        return Sight(view, np.full(len(view.free), float(self._traits.blind_range)))
 
     def _for_tracking(self, rays: Rays) -> tuple[np.ndarray, np.ndarray]:
         """The ends and hits without lost echoes and glints, which make still things move."""

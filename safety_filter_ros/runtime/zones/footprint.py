@@ -20,7 +20,7 @@ from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator, inverse
 from safety_filter_ros.runtime.settings import RobotSettings, Settings
 from safety_filter_ros.runtime.zones.creeping import rim_speed
-from safety_filter_ros.runtime.zones.placement import frame_in_base
+from safety_filter_ros.runtime.zones.placement import frame_in_base, is_fixed_to_world
 from safety_filter_ros.runtime.zones.shapes import Polygon, Shape
 from safety_filter_ros.runtime.zones.zone import corners_of
 
@@ -107,7 +107,7 @@ class PublishedFootprint:
                 self.problem = None if same_size else f"{self._settings.footprint_topic}: {error}"
                 return
             corners = placed(corners, origin)
-            if not same_size or np.abs(corners - self._corners).max() > self._jitter(polygon.stamp):
+            if not same_size or np.abs(corners - self._corners).max() > self._jitter(polygon):
                 self._accept(corners, [self.bare] if self.bare else [])
             self.problem = None
         except InputError as error:
@@ -132,9 +132,11 @@ class PublishedFootprint:
         ranges = np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-9)
         self.nearby = points * (1 - radii / ranges)  # of a circle, the side towards the robot
 
-    def _jitter(self, stamp: float) -> float:
+    def _jitter(self, polygon: Polygon) -> float:
         """Returns how far the corners of an unchanged footprint may seem to move while driving."""
-        estimator = self._locator.estimator
+        if not is_fixed_to_world(self._locator, polygon.frame):
+            return SAME_PLACE
+        estimator, stamp = self._locator.estimator, polygon.stamp
         fixes = filter(None, (estimator.at(stamp - age) for age in (0.0, STAMP_ERROR)))
         twists = [estimator.robot.twist(fix.motion) for fix in fixes]
         speed = max((rim_speed(Shape(self._corners), twist) for twist in twists), default=0.0)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from safety_filter_ros.models.robot import placed
 from safety_filter_ros.obstacles.circles import Obstacles
-from safety_filter_ros.obstacles.columns import X, Y
+from safety_filter_ros.obstacles.columns import XY
 from safety_filter_ros.obstacles.evidence.points import NO_CHASSIS
 from safety_filter_ros.obstacles.readings import Cloud, Pose, Range, Reading, Scan, Twist
 from safety_filter_ros.runtime.estimation.estimator import Fix
@@ -74,6 +75,12 @@ class Shaper:
         self._pose, self._now = (0.0, 0.0, 0.0), 0.0
         for zone in self._all.values():
             zone.release()
+
+    def follow_jump(self, change: Pose) -> None:
+        """Like `clear`, but what each zone took for the load moves with the odometry frame."""
+        dismissed = self._dismissed
+        self.clear()
+        self._dismissed = {zone: placed(points, change) for zone, points in dismissed.items()}
 
     def sense(self, topic: str, reading: Reading, now: float) -> Reading:
         """Returns the reading without the returns that `min_range` or an exclusion zone hides."""
@@ -195,14 +202,19 @@ class Shaper:
             discs, moving, unseen, people = (_outside(shape, getattr(obstacles, k)) for k in kinds)
             return Obstacles(discs, moving, unseen, people, obstacles.mapped)
         # What was in the zone when it came on is the load. What enters later is in the way.
-        places = obstacles.discs[:, X] + 1j * obstacles.discs[:, Y]
+        places = obstacles.discs[:, XY]
         if zone not in self._dismissed:
-            self._dismissed[zone] = places[shape.contains(obstacles.discs)]
+            self._dismissed[zone] = places[shape.contains(places)]
         if not len(self._dismissed[zone]):
             return obstacles
-        dismissed = np.isin(places, self._dismissed[zone])
+        dismissed = np.isin(_keys(places), _keys(self._dismissed[zone]))
         self._dismissed[zone] = places[dismissed]
         return replace(obstacles, discs=obstacles.discs[~dismissed])
+
+
+def _keys(points: np.ndarray) -> np.ndarray:
+    """Return one number for each of `points` (n, 2), which rounding errors do not change."""
+    return points.round(6) @ (1, 1j)
 
 
 def _outside(shape: Shape, rows: np.ndarray) -> np.ndarray:
