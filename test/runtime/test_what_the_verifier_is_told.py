@@ -309,7 +309,16 @@ def test_a_scan_that_is_newer_than_the_odometry_waits_for_it():
     loop.run(STOP, 0.5)
     for turn in 1.5, -1.5, 1.5:
         for report in loop.run((0.0, 0.0, turn), 0.4):
-            assert report.state == "pass" and report.points[:, 0] == pytest.approx(3.0, abs=0.01)
+            mapped = loop.supervisor._perception.evidence.points
+            assert report.state == "pass" and mapped[:, 0] == pytest.approx(3.0, abs=0.01)
+
+
+def test_a_new_obstacle_does_not_wait_for_late_odometry():
+    loop, late = Loop(parameters=BRAKE), deque([None] * 4)
+    loop.odometry = lambda: late.append(loop.sim.odometry()) or late.popleft()
+    assert loop.run(AHEAD, 2.0)[-1].state == "pass"
+    loop.sim.change_world(wall_at(loop.sim.pose[0] + 1.3))
+    assert loop.tick(AHEAD).state == "intervene"
 
 
 def widest_gap(points, low, high):
@@ -328,6 +337,13 @@ def test_a_shadow_that_sweeps_slowly_over_a_wall_erases_nothing():
     world = World(circles=[[0.6, 0.7, 0.3]], walls=[[2.0, -1.0, 2.0, 1.0]], start=(0, 0, np.pi / 2))
     loop = Loop(world, lidar=Lidar(360))
     assert widest_gap(loop.run((0.05, 0.0, 0.0), 14.0)[-1].points, -1.0, 1.0) < 0.08
+
+
+def test_the_far_side_of_a_column_stays_while_the_robot_drives_round_it():
+    loop = Loop(World(circles=[[0.0, 1.5, 0.5]]), lidar=Lidar(1440))
+    points = loop.run((0.3, 0.0, 0.2), 9.0)[-1].points - (0.0, 1.5)
+    bearings = np.sort(np.arctan2(points[:, 0], -points[:, 1]))
+    assert bearings[0] < -1.1 and np.diff(bearings).max() * 0.5 < 0.08
 
 
 def camera_before(blocks):

@@ -42,6 +42,7 @@ SAME_PLANE = 0.03  # m of height
 # Drivers understate their dead zone. It ends at or under the nearest echo that there has been.
 USUAL_DEAD_ZONE, LARGEST_DEAD_ZONE, RANGE_NOISE = 0.19, 0.35, 0.03  # m
 BESIDE_BEAM = 0.01  # m from a beam, within which a point lies on it
+BEHIND = 1e-4  # m; an exact sensor that stands still repeats its ranges more closely than this
 RELIABLE_RANGE = 0.9  # of range_max; an echo from further off comes and goes
 
 
@@ -205,10 +206,11 @@ def _judge(
 def _keep_edges(
     points: np.ndarray, source: int, verdicts: np.ndarray, fan: View, ends: np.ndarray
 ) -> np.ndarray:
-    """Keep a shadow or a blind sector that sweeps over a surface from wearing it away.
+    """Keep an edge of the view that sweeps over a surface from wearing it away.
 
-    A point at such an edge was hit by only one of its two beams. If it lies clearly beside that
-    beam, its verdict is withdrawn. Otherwise the return that replaces it keeps the point's bearing.
+    A point at the edge of a shadow or a blind sector was hit by only one of its two beams. If it
+    lies clearly beside that beam, its verdict is withdrawn. Otherwise the return that replaces it
+    keeps the point's bearing. A point that has turned behind its own thing's edge stays too.
     The result is `ends` (beams, 2) with those returns moved.
     """
     result = ends.copy()
@@ -226,6 +228,13 @@ def _keep_edges(
             else:
                 scale = fan.free[beam] / apart
                 result[beam, X], result[beam, Y] = fan.x + dx * scale, fan.y + dy * scale
+        else:
+            near, far = (
+                min(fan.free[before], fan.free[after]),
+                max(fan.free[before], fan.free[after]),
+            )
+            if near < apart - BEHIND and far > apart + SAME_SURFACE:
+                verdicts[row] = pt.UNSEEN
     return result
 
 

@@ -102,7 +102,7 @@ class _Auditor:
     def _observe(self, tick: Tick) -> None:
         rig, settings, reach = self._rig, self._supervisor.settings, self._rig.base.robot.reach()
         self._time, self._count = self._time + tick.seconds, self._count + 1
-        self._seen.add_pose(rig.pose, reach, tick.seconds)
+        self._seen.add_pose(rig.pose, self._supervisor.footprint, reach, tick.seconds)
         for number, rays in tick.views:
             sensor = rig.scene.sensors[number]
             self._seen.add_view(rays, sensor.range_max * settings.source(sensor.topic).enabled)
@@ -141,17 +141,12 @@ class _Auditor:
         return f"the surface at ({point[0]:.2f}, {point[1]:.2f}), seen {age:.1f} s ago, is gone"
 
     def _trespass(self, path: np.ndarray) -> str | None:
-        robot, outline, settings = (
-            self._rig.base.robot,
-            self._supervisor.footprint,
-            self._supervisor.settings,
-        )
+        robot, settings = self._rig.base.robot, self._supervisor.settings
         if robot.footprint not in self._rims:
             self._rims[robot.footprint] = rim_of(robot.outline())
-        cover = outline.vertices if len(outline.vertices) else np.zeros((1, 2)), outline.radius
         creep, cell = settings.creep_speed, self._supervisor.unseen_cell
         limit = creep * CREEP_SHARE + CREEP_ALLOWANCE
-        if speed := self._seen.entry_speed(path, self._rims[robot.footprint], cover, limit, cell):
+        if speed := self._seen.entry_speed(path, self._rims[robot.footprint], limit, cell):
             return f"the plan enters unseen space at {speed:.2f} m/s, and a creep is {creep:g}"
         return None
 

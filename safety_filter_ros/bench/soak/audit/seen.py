@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from safety_filter_ros.bench.soak.audit.sensing import Rays
+from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.sim.base import OMEGA, VX, VY, YAW, X, Y
 from safety_filter_ros.sim.geometry import to_polygon
@@ -24,6 +25,7 @@ class SeenTruth:
         self._ranges = np.empty((most_views, most_beams))
         self._poses = np.empty((most_poses, 4))  # x, y, yaw, mileage
         self._views = self._covered = 0
+        self._outlines: list[tuple[int, Footprint]] = []  # each with the first pose that had it
         self.mileage = 0.0
 
     def add_view(self, rays: Rays, range_max: float) -> None:
@@ -31,7 +33,9 @@ class SeenTruth:
         self._ranges[self._views, : len(rays.ranges)] = np.minimum(rays.ranges, range_max)
         self._views += 1
 
-    def add_pose(self, pose: Pose, reach: float, seconds: float) -> None:
+    def add_pose(self, pose: Pose, outline: Footprint, reach: float, seconds: float) -> None:
+        if not self._outlines or outline is not self._outlines[-1][1]:
+            self._outlines.append((self._covered, outline))
         if self._covered:
             x, y, yaw, _ = self._poses[self._covered - 1].tolist()
             turn = abs(math.remainder(pose[2] - yaw, math.tau))
@@ -40,24 +44,21 @@ class SeenTruth:
         self._poses[self._covered] = *pose, self.mileage
         self._covered += 1
 
-    def entry_speed(
-        self,
-        states: np.ndarray,
-        rim: np.ndarray,
-        cover: tuple[np.ndarray, float],
-        limit: float,
-        depth: float,
-    ) -> float:
+    def entry_speed(self, states: np.ndarray, rim: np.ndarray, limit: float, depth: float) -> float:
         """Return the first speed over `limit` at which `rim` is `depth` into unseen space, or 0.
 
-        `states` are rows of `sim.base`, and `cover` is the outline that covers space.
+        `states` are rows of `sim.base`.
         """
         oldest = self.mileage - VIEW_LIFE - GRACE
         views = np.searchsorted(self._fans[: self._views, -1], oldest)
         poses = np.searchsorted(self._poses[: self._covered, -1], oldest)
         history = self._fans[views : self._views], self._ranges[views : self._views]
-        covered = self._poses[poses : self._covered]
-        return _entry_speed(states, rim, *history, covered, *cover, limit, depth)
+        entries, end = _unseen_entries(states, rim, *history, limit, depth), self._covered
+        for first, outline in reversed(self._outlines):
+            corners = outline.vertices if len(outline.vertices) else np.zeros((1, 2))
+            covered = self._poses[max(first, poses) : end]
+            entries, end = _uncovered(entries, covered, corners, outline.radius + depth), first
+        return float(entries[0, 2]) if len(entries) else 0.0
 
 
 def rim_of(outline: np.ndarray) -> np.ndarray:
@@ -72,29 +73,35 @@ def rim_of(outline: np.ndarray) -> np.ndarray:
 
 
 @njit(cache=True)
-def _entry_speed(
+def _unseen_entries(
     states: np.ndarray,
     rim: np.ndarray,
     fans: np.ndarray,
     ranges: np.ndarray,
-    poses: np.ndarray,
-    polygon: np.ndarray,
-    radius: float,
     limit: float,
     depth: float,
-) -> float:
+) -> np.ndarray:
+    """Return x, y and speed wherever the rim moves out faster than `limit`, and no ray has been."""
+    entries, count = np.empty((len(states) * len(rim), 3)), 0
     for state in states:
         cos, sin = math.cos(state[YAW]), math.sin(state[YAW])
         for ahead, aside, normal_x, normal_y in rim:
             speed = (state[VX] - state[OMEGA] * aside) * normal_x
             speed += (state[VY] + state[OMEGA] * ahead) * normal_y
             x, y = state[X] + cos * ahead - sin * aside, state[Y] + sin * ahead + cos * aside
-            if speed > limit and not (
-                _was_seen(x, y, depth, fans, ranges)
-                or _was_covered(x, y, radius + depth, poses, polygon)
-            ):
-                return speed
-    return 0.0
+            if speed > limit and not _was_seen(x, y, depth, fans, ranges):
+                entries[count], count = (x, y, speed), count + 1
+    return entries[:count]
+
+
+@njit(cache=True)
+def _uncovered(
+    entries: np.ndarray, poses: np.ndarray, polygon: np.ndarray, gap: float
+) -> np.ndarray:
+    keep = np.empty(len(entries), np.bool_)
+    for row in range(len(entries)):
+        keep[row] = not _was_covered(entries[row, 0], entries[row, 1], gap, poses, polygon)
+    return entries[keep]
 
 
 @njit(cache=True)
