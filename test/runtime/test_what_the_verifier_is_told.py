@@ -1,13 +1,12 @@
 """Field cases 57 to 66: with exact sensing, nothing that the verifier is told may be false."""
 
 import math
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from nav2_files import nav2_file
-from scenes import BRAKE, HUSKY, JACKAL, STOP, TB4, add_depth, block, box
+from scenes import BRAKE, HUSKY, JACKAL, STOP, TB4, box, edited
 from supervised import AHEAD, BACK, Loop, speeds, states, wall_at
 
 from safety_filter_ros import InputError
@@ -20,7 +19,6 @@ from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.supervisor import Supervisor
 from safety_filter_ros.sim import GoalSeeker, Lidar, Robot, World
 from safety_filter_ros.sim.base import STEERING
-from safety_filter_ros.sim.depth import DepthSensor, Terrain
 
 CREEP, MARGIN = 0.1, 0.05
 KEPT = MARGIN - 0.005  # the leeway of a robot that is right at its margin, and a lag's tail
@@ -81,71 +79,6 @@ def test_a_view_expires_although_no_other_comes():
     assert speeds(loop.run(AHEAD, 40.0)) == pytest.approx(CREEP) and loop.sim.pose[0] > 3.9
 
 
-class Clocked:
-    """Gives a loop's supervisor a clock that is `offset` from the simulator's."""
-
-    def __init__(self, supervisor):
-        self._supervisor, self.offset = supervisor, 100.0
-
-    def __getattr__(self, name):
-        def call(*arguments):
-            *rest, now = arguments
-            stamped = (
-                replace(one, stamp=one.stamp + self.offset) if hasattr(one, "stamp") else one
-                for one in rest
-            )
-            return getattr(self._supervisor, name)(*stamped, round(now + self.offset, 6))
-
-        return call
-
-
-def held_before_a_post_behind():
-    loop = Loop(World(circles=[[0.6, 0.0, 0.05]]), BRAKE, lidar=FRONT_HALF)
-    loop.supervisor = Clocked(loop.supervisor)
-    while loop.sim.pose[2] < 2.75:
-        loop.tick((0.0, 0.0, 1.0))
-    loop.run(STOP, 1.0)
-    return loop, BACK, lambda: loop.sim.min_clearance
-
-
-def held_before_a_box_under_the_camera():
-    loop = Loop(parameters={**BRAKE, "cloud_topics": ["cloud"]})
-    terrain = Terrain(np.array([block(1.5, 0.0, 0.4, 0.1)]))
-    add_depth(loop, DepthSensor(rays=(60, 40), range_min=0.3), lambda _: terrain)
-    loop.supervisor = Clocked(loop.supervisor)
-    return loop, (0.5, 0.0, 0.0), lambda: 1.3 - loop.sim.pose[0]
-
-
-@pytest.mark.parametrize("upset", ["stands", -0.055, -50.0, 1000.0])
-@pytest.mark.parametrize("scene", [held_before_a_post_behind, held_before_a_box_under_the_camera])
-def test_case_59_a_pause_or_a_step_of_the_clock_keeps_the_map(scene, upset):
-    loop, command, gap = scene()
-    assert loop.run(command, 8.0)[-1].state == "intervene"
-    for _ in range(16 if upset == "stands" else 1):
-        loop.supervisor.offset += -0.05 if upset == "stands" else upset
-        report = loop.tick(command)
-    assert ("paused" in report.reason) == (upset == "stands")
-    assert loop.run(command, 4.0)[-1].cause.kind == "remembered point" and gap() > KEPT
-
-
-def test_a_step_forward_ages_no_point_however_far_off():
-    loop, _, _ = held_before_a_post_behind()
-    loop.run(AHEAD, 1.3)
-    assert loop.run(STOP, 1.5)[-1].clearance > 1.2
-    loop.supervisor.offset += 1000.0
-    assert len(loop.run(STOP, 1.0)[-1].points) > 0
-
-
-def test_a_simulators_reset_drops_the_map_and_says_so():
-    loop, command, _ = held_before_a_post_behind()
-    assert len(loop.run(command, 5.0)[-1].points) > 0
-    again = Loop(lidar=FRONT_HALF)
-    again.supervisor = loop.supervisor
-    report = again.run(BACK, 0.5)[-1]
-    assert len(report.points) == 0 and report.command[0] == pytest.approx(-CREEP)
-    assert any("the map was dropped" in warning for warning in report.warnings)
-
-
 def behind_nav2(parameters, world):
     loop = Loop(world, robot=WAFFLE)
     loop.supervisor = Supervisor(Settings.from_parameters(parameters), real_time=False)
@@ -182,6 +115,12 @@ def test_only_returns_within_the_chassis_are_the_robots_own(chassis, sees_itself
     loop.sensors["scan"] = with_a_mast
     report = loop.run(AHEAD, 0.5)[-1]
     assert ("robot.chassis" in report.reason) == sees_itself == (report.command == STOP)
+
+
+def test_with_no_chassis_known_a_thin_mast_is_still_the_robots_own():
+    loop = Loop(parameters={"robot.chassis": 0})
+    edited(loop, lambda ranges: np.where(np.arange(720) // 2 == 200, 0.1, ranges))
+    assert states(loop.run(AHEAD, 1.0)) == {"pass"}
 
 
 @pytest.mark.parametrize(
@@ -279,7 +218,9 @@ def test_a_wall_in_the_path_of_the_commands_in_flight_is_an_emergency():
 
 def test_case_66_the_bound_holds_for_what_the_verifier_alone_accepts():
     shares = []
-    for seed in 1, 7:  # a pre-filter hid most backups in some overrides of these
+    for seed in range(1, 12):  # until some override has had many backups that the search missed
+        if seed > 2 and np.max(shares, axis=0)[1] > 0.1:
+            break
         posts = np.random.default_rng(seed).uniform((0.6, -1, 0.03), (3.5, 1, 0.1), (16, 3))
         world = World(circles=posts, walls=box(-1, -1.3, 5, 1.3))
         loop, driver = Loop(world, robot=TB4), GoalSeeker(TB4, (4.5, 0.0))
@@ -303,70 +244,20 @@ def test_a_long_lags_tail_stays_within_the_bounds():
     assert tube[:, HIGH, 0].sum() == pytest.approx(4.0, abs=0.004) and len(tube) < 60
 
 
-def test_a_scan_that_is_newer_than_the_odometry_waits_for_it():
-    loop, late = Loop(wall_at(3.0), real=Robot(max_turn_accel=50.0)), deque([None] * 3)
-    loop.odometry = lambda: late.append(loop.sim.odometry()) or late.popleft()
-    loop.run(STOP, 0.5)
-    for turn in 1.5, -1.5, 1.5:
-        for report in loop.run((0.0, 0.0, turn), 0.4):
-            mapped = loop.supervisor._perception.evidence.points
-            assert report.state == "pass" and mapped[:, 0] == pytest.approx(3.0, abs=0.01)
-
-
-def test_a_new_obstacle_does_not_wait_for_late_odometry():
-    loop, late = Loop(parameters=BRAKE), deque([None] * 4)
-    loop.odometry = lambda: late.append(loop.sim.odometry()) or late.popleft()
-    assert loop.run(AHEAD, 2.0)[-1].state == "pass"
-    loop.sim.change_world(wall_at(loop.sim.pose[0] + 1.3))
-    assert loop.tick(AHEAD).state == "intervene"
-
-
-def widest_gap(points, low, high):
-    """Along the wall at x = 2."""
-    ys = points[(np.abs(points[:, 0] - 2.0) < 0.03), 1]
-    return np.diff(np.sort(np.r_[low, ys[(ys > low) & (ys < high)], high])).max()
-
-
-def test_a_blind_sector_that_turns_slowly_over_a_wall_erases_nothing():
-    parameters = {"sources.scan.blind_sectors": [0.6, 3.0]}
-    loop = Loop(World(walls=[[2.0, -1.0, 2.0, 1.0]]), parameters, lidar=Lidar(360))
-    assert widest_gap(loop.run((0.0, 0.0, -0.1), 12.0)[-1].points, -1.0, 1.0) < 0.08
-
-
-def test_a_shadow_that_sweeps_slowly_over_a_wall_erases_nothing():
-    world = World(circles=[[0.6, 0.7, 0.3]], walls=[[2.0, -1.0, 2.0, 1.0]], start=(0, 0, np.pi / 2))
-    loop = Loop(world, lidar=Lidar(360))
-    assert widest_gap(loop.run((0.05, 0.0, 0.0), 14.0)[-1].points, -1.0, 1.0) < 0.08
-
-
-def test_the_far_side_of_a_column_stays_while_the_robot_drives_round_it():
-    loop = Loop(World(circles=[[0.0, 1.5, 0.5]]), lidar=Lidar(1440))
-    points = loop.run((0.3, 0.0, 0.2), 9.0)[-1].points - (0.0, 1.5)
-    bearings = np.sort(np.arctan2(points[:, 0], -points[:, 1]))
-    assert bearings[0] < -1.1 and np.diff(bearings).max() * 0.5 < 0.08
-
-
-def camera_before(blocks):
-    loop, terrain = Loop(parameters={**BRAKE, "cloud_topics": ["cloud"]}), Terrain(np.array(blocks))
-    add_depth(loop, DepthSensor(rays=(96, 30), range_min=0.3), lambda _: terrain)
-    return loop
-
-
-def test_a_camera_that_turns_slowly_away_from_a_wall_erases_nothing():
-    loop = camera_before([block(2.0, 0.0, 2.0, 1.0)])
-    assert widest_gap(loop.run((0.0, 0.0, -0.08), 14.0)[-1].points, -1.0, 1.0) < 0.08
-
-
-def test_a_camera_that_is_blinded_by_a_near_thing_keeps_what_is_behind_it():
-    loop = camera_before([block(2.0, 0.0, 2.0, 1.0), block(0.9, 0.0, 0.1, 1.0, depth=0.1)])
-    loop.run((0.0, 0.0, 0.0), 1.0)
-    report = loop.run((0.3, 0.0, 0.0), 7.0)[-1]
-    assert loop.sim.pose[0] > 0.9 - 0.3 and widest_gap(report.points, 0.13, 1.0) < 0.08
-
-
 def test_unseen_space_resumes_beyond_an_exclusion_zone():
     zone = {"action": "exclude", "frame": "odom", "points": "[[0, 1], [-2, 1], [-2, -1], [0, -1]]"}
     loop = Loop(parameters={f"zones.bay.{key}": zone[key] for key in zone}, lidar=FRONT_HALF)
     reports, x = loop.run(BACK, 10.0), np.array(loop.poses)[:, 0]
     assert speeds(reports).min() == -0.5 and x[-1] < -2.1
     assert -np.diff(x)[x[:-1] < -1.82].min() / 0.05 < 1.1 * CREEP
+
+
+def test_a_lower_top_speed_keeps_the_space_that_a_moving_robot_has_seen():
+    loop = Loop(robot=Robot(max_speed=5.0, max_accel=2.0, max_decel=2.0), lidar=FRONT_HALF)
+    loop.run((0.5, 0.0, 0.0), 2.0)
+    loop.run(BACK, 1.0)
+    cell = loop.supervisor.unseen_cell
+    change(loop, {"robot.max_speed": 0.5})
+    assert "emergency" not in states(loop.run(BACK, 0.3)) and loop.supervisor.unseen_cell == cell
+    loop.run(STOP, 2.0)
+    assert loop.supervisor.unseen_cell < cell

@@ -54,7 +54,7 @@ class ObstacleSettings:
         True, "Stop where a cloud, or a range sensor that looks down, sees the floor end."
     )
     memory_time: float = setting(
-        30.0, "A point out of view ends at this age, once it is 1 m from the robot, s.", 1, 1e6
+        30.0, "A point out of view and over 1 m away becomes doubtful at this age, s.", 1, 1e6
     )
     slow_near_people: bool = setting(
         True,

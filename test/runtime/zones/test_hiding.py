@@ -132,3 +132,12 @@ def test_a_dock_is_an_obstacle_to_a_robot_that_is_too_fast():
         loop.tick(AHEAD)
     change(loop, {"zones.charger.enabled": True})
     assert loop.sim.twist[0] > 0.3 and (loop.tick(AHEAD).points[:, 0] < 3.05).any()
+
+
+def test_a_jump_of_the_odometry_does_not_make_a_post_part_of_the_load():
+    loop = Loop(World(circles=[[-1.5, 0.0, 0.1]]), TRAILER | BRAKE)
+    held = loop.run((-0.3, 0.0, 0.0), 8)[-1]
+    read, x = loop.sim.odometry, loop.sim.pose[0]
+    loop.odometry = lambda: replace(now := read(), pose=(now.pose[0] + 30.0, *now.pose[1:]))
+    assert held.intervening and loop.run((-0.3, 0.0, 0.0), 3)[-1].intervening
+    assert loop.sim.pose[0] > x - 0.01 and not loop.sim.contacts

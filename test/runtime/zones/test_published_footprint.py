@@ -96,3 +96,13 @@ def test_a_bad_outline_stops_the_robot_until_a_good_one():
         assert (report := loop.tick(AHEAD)).state == "fault" and says in report.reason
         publish(loop, LOADED)
         assert loop.tick((0.1, 0.0, 0.0)).state == "pass"
+
+
+def test_a_load_that_shifts_in_the_base_frame_counts_while_the_robot_drives():
+    loop = Loop(parameters=TOPIC)
+    for shift in 0.0, 0.1:
+        loop.run(AHEAD, 1.5)
+        polygon = Polygon(loop.sim.time, "base_link", np.add(LOADED, (shift, 0.0)))
+        loop.supervisor.reshape("outline", polygon, loop.sim.time)
+    loop.tick(AHEAD)
+    assert loop.supervisor.footprint.vertices[:, 0].max() > 0.88
