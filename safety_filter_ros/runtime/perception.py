@@ -231,7 +231,7 @@ class Perception:
 
     def _place_waiting(self, source: Source, now: float) -> None:
         """Place the newest reading whose transform and odometry are known, and drop older ones."""
-        previewed = False
+        estimator, previewed = self._locator.estimator, False
         for index in reversed(range(len(source.waiting))):
             reading = source.waiting[index]
             try:
@@ -243,7 +243,8 @@ class Perception:
                 continue
             source.locatable(reading)
             crowded = index == 0 and len(source.waiting) == source.waiting.maxlen
-            if crowded or self._locator.estimator.has_measured(end_of(reading)):
+            guessed = estimator.gap_around(end_of(reading)) > self._settings.odom_timeout
+            if not guessed and (crowded or estimator.has_measured(end_of(reading))):
                 for _ in range(index + 1):
                     source.waiting.popleft()
                 return self._place(source, *self._placement(source, reading, mount, pose))

@@ -41,6 +41,7 @@ from safety_filter_ros.obstacles.view import View
 from safety_filter_ros.support.jit import compiled, inlined
 
 DEPTH_BLIND = 0.5  # metres within which "no return" may mean "too close"
+FURTHEST = 25.0  # m to which a cloud is read; its grids grow with the square of this
 
 
 class CloudSensor:
@@ -75,11 +76,11 @@ class CloudSensor:
 
     def observe(self, rays: Rays, where: Placement, points: np.ndarray, source: int) -> Observation:
         """Also cuts the free space of `rays` short at each obstacle."""
-        shot, traits = self._shot, self._traits
-        side = 1 << (2 * int(where.radius / CELL) + 16).bit_length()
+        shot, traits, radius = self._shot, self._traits, min(where.radius, FURTHEST)
+        side = 1 << (2 * int(radius / CELL) + 16).bit_length()
         if len(self._rows) != side:
             self._rows = np.zeros((side, side), np.int32)
-        crop = traits.heights, where.radius, where.chassis.shape, self._blind
+        crop = traits.heights, radius, where.chassis.shape, self._blind
         count = thin(self._points, self._mount, shot, *crop, self._rows, self._scratch)
         if count == MOST_POINTS:
             self._rows.fill(0)
@@ -87,10 +88,11 @@ class CloudSensor:
         returns, minds_drops = self._scratch[:count], traits.detect_drops and traits.heights[0] >= 0
         floor = find_edges(shot.image, shot.ground, shot.eye[2] * minds_drops, traits.max_slope)
         verdicts, beams = _judge(points, source, returns, self._rows, shot, floor, rays)
-        if (drops := floor[EDGE] < where.radius).any():
+        if (drops := floor[EDGE] < radius).any():
             places = self._places(rays.fan, np.where(drops, floor[EDGE], 0.0))[drops]
             returns = np.vstack([returns, pt.new_points(places, pt.DROP, NO_HEIGHTS)])
             np.minimum(rays.fan.free, floor[EDGE], out=rays.fan.free)
+        np.minimum(rays.fan.free, FURTHEST - math.hypot(*shot.eye[:2]), out=rays.fan.free)
         return Observation(returns, verdicts, beams)
 
     def _places(self, fan: View, ranges: np.ndarray) -> np.ndarray:
@@ -111,7 +113,7 @@ class CloudSensor:
             self.floor.learn(self._image, z, where.odometer)
             base_height = self.floor.base_height
         mount[2, 3] += base_height
-        ground = find_ground(self._image, z + base_height, max_slope, where.radius)
+        ground = find_ground(self._image, z + base_height, max_slope, min(where.radius, FURTHEST))
         eye, blind = (x, y, z + base_height), self._traits.blind_range
         return mount, Shot(self._image, ground, where.pose, eye, blind, stamp), furthest
 

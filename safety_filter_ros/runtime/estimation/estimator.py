@@ -150,6 +150,14 @@ class Estimator:
         """Tell whether the pose at `time` follows from odometry, and not just from the commands."""
         return time <= self._fixes[-1].time + LONGEST_PREDICTION or self.is_standing
 
+    def gap_around(self, time: float) -> float:
+        """Return the seconds between the fixes round `time`, or since the last fix before it."""
+        index = bisect_right(self._fixes, time - LONGEST_PREDICTION, key=lambda fix: fix.time)
+        if index == len(self._fixes):
+            return 0.0 if self.is_standing else time - self._fixes[-1].time
+        before, after = self._fixes[max(index - 1, 0)], self._fixes[index]
+        return (after.time - before.time) * (after.time > time + LONGEST_PREDICTION)
+
     def bases(self, now: float, origin: Triple) -> Bases:
         """For a tick at `now`, in the frame of the pose `origin`."""
         time, pose, motion = self._fixes[-1]

@@ -181,7 +181,8 @@ def test_a_low_box_that_is_given_up_stays_doubtful_under_the_lidars_rays(cause):
     assert len(loop.run(STOP, 5.0)[-1].doubtful)
     reports, x = loop.run(BACK, 9.0), np.array(loop.poses)[:, 0]
     assert speeds(reports).min() == BACK[0]
-    assert -np.diff(x)[(x[:-1] < -1.5) & (x[:-1] > -1.53)].min() / 0.05 < 1.1 * CREEP
+    at_its_face = (x[:-1] > -1.5) & (x[1:] <= -1.5)
+    assert -np.diff(x)[at_its_face].min() / 0.05 < 1.1 * CREEP
 
 
 def test_a_gap_in_the_odometry_is_no_jump():
@@ -194,6 +195,25 @@ def test_a_gap_in_the_odometry_is_no_jump():
     loop.odometry = loop.sim.odometry
     assert loop.sim.pose[0] > 0.5
     assert not any("jumped" in warning for warning in loop.tick(STOP).warnings)
+
+
+def test_a_scan_from_a_gap_in_the_odometry_erases_nothing():
+    loop = Loop(World(circles=[[2.5, 1.0, 0.2]]), real=Robot(max_decel=10.0))
+    loop.run(AHEAD, 1.5)
+    loop.odometry, read, late = lambda: None, loop.sim.scan, deque([None] * 3)
+    loop.sensors["scan"] = lambda: late.append(read()) or late.popleft()
+    loop.run(AHEAD, 1.5)
+    loop.odometry = loop.sim.odometry
+    for _ in range(5):
+        loop.tick(STOP)
+        mapped = loop.supervisor._perception.evidence.points[:, :2]
+        assert np.hypot(*(mapped - (2.5, 1.0)).T) == pytest.approx(0.2, abs=0.02)
+
+
+def test_a_cloud_needs_little_memory_however_long_the_stop():
+    loop = camera_before([block(2.0, 0.0, 2.0, 1.0)])
+    change(loop, {"robot.max_speed": 20.0})
+    assert loop.run(STOP, 0.5)[-1].state == "pass"
 
 
 def test_a_declared_blind_range_is_unseen_where_no_echo_shows_it_free():

@@ -112,7 +112,7 @@ class _Auditor:
             if sensor.kind != "sonar" and tick.report.state != "fault":
                 self._memory.add(number, sensor, rays, self._time - age)
         for number, sensor in enumerate(rig.scene.sensors):
-            # The way that the robot made during a jump of the odometry is only guessed.
+            # The way that the robot made while the odometry jumped or the clock stood is a guess.
             if not settings.source(sensor.topic).enabled or rig.time < rig.blurred_at + 0.5:
                 self._memory.forget(number)
         expired = self._time - 0.9 * settings.obstacles.memory_time

@@ -52,7 +52,7 @@ class Rig:
         self._world_in_odometry: Pose = (0.0, 0.0, 0.0)
         self.world_as_told = self._world_in_odometry  # in the odometry that was delivered last
         self.clock_upset_at = -math.inf  # the world's time at which the clock was last untrue
-        self.blurred_at = -math.inf  # and at which the odometry last jumped under a moving robot
+        self.blurred_at = -math.inf  # and at which stamps last could not place a moving robot
         self.changed: dict[str, Any] = {}  # the parameters that were set just before this tick
         self.refusals = 0
         self._told = Robot.from_parameters(self.supervisor.settings.parameters())
@@ -200,5 +200,7 @@ class Rig:
             self.past = np.concatenate([self.past[self.past[:, TIME] > self.time - PAST], states])
         if action == "freeze clock":
             self.clock_upset_at = self.time
+            if np.abs(states[:, VX : OMEGA + 1]).max() > AT_REST:
+                self.blurred_at = self.time
         elif action != "pause":
             self._clock, self._seconds = self._clock + self.dt, self._seconds + self.dt
