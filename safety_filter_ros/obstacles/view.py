@@ -50,14 +50,6 @@ def beam_before(view: View, dx: float, dy: float) -> int:
 
 
 @inlined
-def beams_beside(view: View, before: int) -> tuple[int, int]:
-    """That beam and the next."""
-    if 0 <= before < len(view.free) - 1:
-        return before, before + 1
-    return before, 0 if before >= 0 and is_all_round(view) else before
-
-
-@inlined
 def is_all_round(view: View) -> bool:
     return (len(view.free) + 1.5) * abs(view.increment) >= math.tau
 

@@ -243,7 +243,7 @@ class Perception:
                 continue
             source.locatable(reading)
             crowded = index == 0 and len(source.waiting) == source.waiting.maxlen
-            guessed = estimator.gap_around(end_of(reading)) > self._settings.odom_timeout
+            guessed = estimator.lacks(end_of(reading), self._settings.odom_timeout)
             if not guessed and (crowded or estimator.has_measured(end_of(reading))):
                 for _ in range(index + 1):
                     source.waiting.popleft()

@@ -81,6 +81,9 @@ def _near_discs(
     for disc in range(len(discs)):
         dx, dy = discs[disc, X] - pose[0], discs[disc, Y] - pose[1]
         size, pad = discs[disc, RADIUS], discs[disc, PAD]
+        matters = max(reach + margin, outer_radius + max(clearance, margin + behind + MOST_LEEWAY))
+        if dx * dx + dy * dy > (matters + size + pad) ** 2:
+            continue
         x, y = cos * dx + sin * dy, cos * dy - sin * dx
         apart = math.sqrt(x * x + y * y) - size
         gap = apart - outer_radius  # a lower bound, made exact only where it matters

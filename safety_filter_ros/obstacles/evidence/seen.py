@@ -1,5 +1,6 @@
 """Which space around the robot a sensor has lately seen. All other space is unseen."""
 
+import cmath
 import math
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from safety_filter_ros.models.footprint import Footprint, Outline, distance_from
 from safety_filter_ros.models.robot import compose, placed
 from safety_filter_ros.obstacles.readings import Pose
-from safety_filter_ros.obstacles.view import Sight, View, beam_before, beams_beside, bridged
+from safety_filter_ros.obstacles.view import Sight, View, beam_before, bridged, is_all_round
 from safety_filter_ros.support.jit import compiled, inlined
 
 SIDE = 256  # cells; the grid wraps round, and a cell expires long before its index is reused
@@ -119,6 +120,20 @@ def _cell_for(radius: float) -> float:
 
 
 @compiled
+def _box_round(view: View, pad: float) -> tuple[float, float, float, float]:
+    """Return the left, right, bottom and top of a box that holds the free space and `pad` more."""
+    ray, step = cmath.exp(1j * view.first_bearing), cmath.exp(1j * view.increment)
+    left, right, bottom, top = 0.0, 0.0, 0.0, 0.0
+    for free in view.free:
+        reach = min(free, 1e6) + pad
+        x, y, width = reach * ray.real, reach * ray.imag, reach * abs(view.increment)
+        left, right = min(left, x - width), max(right, x + width)
+        bottom, top = min(bottom, y - width), max(top, y + width)
+        ray *= step
+    return view.x + left, view.x + right, view.y + bottom, view.y + top
+
+
+@compiled
 def _mark_view(
     seen_at: np.ndarray,
     cell: float,
@@ -130,16 +145,19 @@ def _mark_view(
 ) -> None:
     # One cell past a surface counts, or the frontier would thicken every wall.
     limits = np.full(len(view.free) + 1, -1.0)  # squared, after each beam; the last is for none
-    starts = np.zeros(len(limits))
+    starts, last = np.zeros(len(limits)), 0 if is_all_round(view) else len(view.free) - 1
     for beam in range(len(view.free)):
-        before, after = beams_beside(view, beam)
-        free = min(view.free[before], view.free[after])
+        after = beam + 1 if beam + 1 < len(view.free) else last
+        free = min(view.free[beam], view.free[after])
         if free > 0:
-            starts[beam], limits[beam] = max(blind[before], blind[after]) ** 2, (free + cell) ** 2
+            starts[beam], limits[beam] = max(blind[beam], blind[after]) ** 2, (free + cell) ** 2
+    left, right, bottom, top = _box_round(view, cell)
+    bottom, top = max(bottom, pose[1] - radius), min(top, pose[1] + radius)
     beams = np.empty(SIDE, np.int32)
-    for row in range(math.ceil((pose[1] - radius) / cell), math.ceil((pose[1] + radius) / cell)):
+    for row in range(math.ceil(bottom / cell), math.ceil(top / cell)):
         half = math.sqrt(max(radius**2 - (row * cell - pose[1]) ** 2, 0.0))
-        first, end = math.ceil((pose[0] - half) / cell), math.ceil((pose[0] + half) / cell)
+        first = math.ceil(max(pose[0] - half, left) / cell)
+        end = math.ceil(min(pose[0] + half, right) / cell)
         dy, ages = row * cell - view.y, seen_at[row & (SIDE - 1)]
         for column in range(first, end):  # apart from the look-ups, so that it becomes vector code
             beams[column - first] = beam_before(view, column * cell - view.x, dy)

@@ -32,7 +32,6 @@ from safety_filter_ros.obstacles.view import (
     BRIDGED_GAP,
     View,
     beam_before,
-    beams_beside,
     is_all_round,
 )
 from safety_filter_ros.support.jit import compiled, inlined
@@ -107,8 +106,7 @@ class ScanSensor:
         return seen
 
     def _cast(self, rays: Rays, where: Placement, points: np.ndarray, source: int) -> Observation:
-        verdicts, beams, explained = _judge(points, source, self._sweep)
-        ends = _keep_edges(points, source, verdicts, rays.fan, rays.ends)
+        verdicts, beams, explained, ends = _judge(points, source, self._sweep, rays.ends)
         expires = rays.stamp + self._traits.hold_time
         reach = where.radius + math.hypot(*where.mount[:2, 3])  # the radius is round the base
         returns = _returns(self._sweep, ends, explained, reach, expires)
@@ -167,9 +165,12 @@ def _verdict(
 
 @compiled
 def _judge(
-    points: np.ndarray, source: int, sweep: Sweep
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each point's verdict and silent beam, and the beams whose -inf a point accounts for."""
+    points: np.ndarray, source: int, sweep: Sweep, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return each point's verdict and silent beam, and the beams whose -inf a point accounts for.
+
+    Last come the beams' `ends`, as `_keep_edges` leaves them.
+    """
     fan, kinds = sweep.fan, sweep.kinds
     halfway = View(fan.x, fan.y, fan.first_bearing - fan.increment / 2, fan.increment, fan.free)
     verdicts, beams = np.zeros(len(points), np.uint8), np.zeros(len(points), np.int64)
@@ -199,12 +200,17 @@ def _judge(
         if measured and not sweep.dead_zone and apart < sweep.blind_range + RANGE_NOISE:
             width = 1 + int(min(RANGE_NOISE / apart, 1.0) / abs(fan.increment))
             explained[max(before - width + 1, 0) : before + width + 1] = True
-    return verdicts, beams, explained
+    return verdicts, beams, explained, _keep_edges(points, source, verdicts, befores, fan, ends)
 
 
 @compiled
 def _keep_edges(
-    points: np.ndarray, source: int, verdicts: np.ndarray, fan: View, ends: np.ndarray
+    points: np.ndarray,
+    source: int,
+    verdicts: np.ndarray,
+    befores: np.ndarray,
+    fan: View,
+    ends: np.ndarray,
 ) -> np.ndarray:
     """Keep an edge of the view that sweeps over a surface from wearing it away.
 
@@ -213,12 +219,13 @@ def _keep_edges(
     keeps the point's bearing. A point that has turned behind its own thing's edge stays too.
     The result is `ends` (beams, 2) with those returns moved.
     """
-    result = ends.copy()
+    result, last = ends.copy(), 0 if is_all_round(fan) else len(ends) - 1
     for row in range(len(points)):
         if verdicts[row] != pt.HIT or points[row, SOURCE] != source:
             continue
         dx, dy = points[row, X] - fan.x, points[row, Y] - fan.y
-        (before, after), apart = beams_beside(fan, beam_before(fan, dx, dy)), math.hypot(dx, dy)
+        before, apart = befores[row], math.sqrt(dx * dx + dy * dy)
+        after = before + 1 if before + 1 < len(ends) else last
         dark = fan.free[before] < apart - pt.SHADOW, fan.free[after] < apart - pt.SHADOW
         if dark[0] != dark[1]:
             beam = after if dark[0] else before

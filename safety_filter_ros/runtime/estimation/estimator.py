@@ -19,6 +19,7 @@ SURPRISE, SURPRISE_SHARE = 0.1, 0.2  # a larger disagreement with the model is n
 ENCODER_NOISE = 0.01
 SCAN_AGE = 0.25  # s by which a standing robot's first scan may be older than its first odometry
 LONGEST_PREDICTION = 0.025  # s past the odometry; a wrong turn rate then misplaces little
+SHORTEST_DROPOUT = 0.15  # s; over a shorter gap, interpolation misplaces little
 SILENCE = (math.nan,) * 3
 JUMP_DISTANCE, JUMP_ANGLE = 0.2, 0.3
 
@@ -150,13 +151,15 @@ class Estimator:
         """Tell whether the pose at `time` follows from odometry, and not just from the commands."""
         return time <= self._fixes[-1].time + LONGEST_PREDICTION or self.is_standing
 
-    def gap_around(self, time: float) -> float:
-        """Return the seconds between the fixes round `time`, or since the last fix before it."""
+    def lacks(self, time: float, timeout: float) -> bool:
+        """Tell whether the odometry dropped out round `time`, so that the pose is only a guess."""
         index = bisect_right(self._fixes, time - LONGEST_PREDICTION, key=lambda fix: fix.time)
         if index == len(self._fixes):
-            return 0.0 if self.is_standing else time - self._fixes[-1].time
-        before, after = self._fixes[max(index - 1, 0)], self._fixes[index]
-        return (after.time - before.time) * (after.time > time + LONGEST_PREDICTION)
+            return time - self._fixes[-1].time > timeout and not self.is_standing
+        if index == 0 or self._fixes[index].time <= time + LONGEST_PREDICTION:
+            return False
+        *usual, gap = np.diff([fix.time for fix in self._fixes[max(index - 10, 0) : index + 1]])
+        return bool(gap > min(max(2 * max(usual, default=timeout), SHORTEST_DROPOUT), timeout))
 
     def bases(self, now: float, origin: Triple) -> Bases:
         """For a tick at `now`, in the frame of the pose `origin`."""

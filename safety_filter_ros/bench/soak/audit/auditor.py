@@ -141,12 +141,12 @@ class _Auditor:
         return f"the surface at ({point[0]:.2f}, {point[1]:.2f}), seen {age:.1f} s ago, is gone"
 
     def _trespass(self, path: np.ndarray) -> str | None:
-        robot, settings = self._rig.base.robot, self._supervisor.settings
-        if robot.footprint not in self._rims:
-            self._rims[robot.footprint] = rim_of(robot.outline())
+        outline, settings = self._supervisor.filter.model.footprint, self._supervisor.settings
+        if outline not in self._rims:
+            self._rims[outline] = rim_of(outline)
         creep, cell = settings.creep_speed, self._supervisor.unseen_cell
         limit = creep * CREEP_SHARE + CREEP_ALLOWANCE
-        if speed := self._seen.entry_speed(path, self._rims[robot.footprint], limit, cell):
+        if speed := self._seen.entry_speed(path, self._rims[outline], limit, cell):
             return f"the plan enters unseen space at {speed:.2f} m/s, and a creep is {creep:g}"
         return None
 

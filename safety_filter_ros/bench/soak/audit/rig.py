@@ -47,7 +47,7 @@ class Rig:
         self.base.turn_gain, self.base.holds_steering = scene.turn_gain, scene.holds_steering
         self.base.state[STEERING] = math.atan(math.tan(scene.steering) * scene.turn_gain)
         self.dt = 1 / self.supervisor.settings.control_rate
-        self.base.command_timeout = max(self.base.command_timeout, 3 * self.dt)
+        self.base.command_timeout = PAST  # the manual assumes that it never cuts a plan short
         self.past = self.base.state[None].copy()  # the base's states of the last seconds
         self._world_in_odometry: Pose = (0.0, 0.0, 0.0)
         self.world_as_told = self._world_in_odometry  # in the odometry that was delivered last
@@ -60,6 +60,7 @@ class Rig:
         self._driver: Step | None = None
         self._odometry: deque[tuple[Odometry, Pose]] = deque()
         self._odometry_count = -1  # the tick whose odometry was delivered last
+        self._lost: set[int] = set()  # the ticks whose odometry never came
         self._unlocated: list[tuple[int, int, sensing.Rays]] = []  # tick taken, and sensor
         self._readings: list[tuple[int, int, Reading, sensing.Rays]] = []  # due tick and sensor
 
@@ -150,13 +151,16 @@ class Rig:
         self._odometry.append((odometry, self._world_in_odometry))
         if len(self._odometry) > scene.odometry_delay:
             odometry, world = self._odometry.popleft()
-            if action != "lose odometry":
+            taken = self._count - scene.odometry_delay
+            if action == "lose odometry":
+                self._lost.add(taken)
+            else:
                 supervisor.odometry(odometry, now)
-                self._odometry_count, self.world_as_told = self._count - scene.odometry_delay, world
+                self._odometry_count, self.world_as_told = taken, world
         for number, sensor in enumerate(scene.sensors):
             if self._count % sensor.period == 0:
-                taken = sensing.read(sensor, self.world, self.pose, now)
-                self._readings.append((self._count + sensor.delay, number, *taken))
+                sensed = sensing.read(sensor, self.world, self.pose, now)
+                self._readings.append((self._count + sensor.delay, number, *sensed))
         due = [entry for entry in self._readings if entry[0] <= self._count]
         self._readings = [entry for entry in self._readings if entry[0] > self._count]
         for count, number, reading, rays in due:
@@ -174,7 +178,7 @@ class Rig:
         newest = {
             number: (number, rays, (self._count - taken) * self.dt)
             for taken, number, rays in self._unlocated
-            if taken <= self._odometry_count
+            if taken <= self._odometry_count and taken not in self._lost
         }
         self._unlocated = [entry for entry in self._unlocated if entry[0] > self._odometry_count]
         return list(newest.values())

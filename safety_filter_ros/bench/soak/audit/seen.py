@@ -61,9 +61,11 @@ class SeenTruth:
         return float(entries[0, 2]) if len(entries) else 0.0
 
 
-def rim_of(outline: np.ndarray) -> np.ndarray:
-    """Return (n, 4) points along a polygon, corners included, each with its outward normal."""
-    corners = outline @ (1, 1j)
+def rim_of(outline: Footprint) -> np.ndarray:
+    """Return (n, 4) points along an outline, corners included, each with its outward normal."""
+    if not len(outline.vertices):
+        return np.hstack([outline.outline(), outline.outline() / outline.radius])
+    corners = outline.vertices @ (1, 1j)
     edges = np.roll(corners, -1) - corners
     handed = np.sign((corners.conjugate() * edges).imag.sum())
     counts = np.maximum(np.abs(edges) / np.abs(edges).sum() * BODY_POINTS, 2).astype(int)
