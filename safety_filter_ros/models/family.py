@@ -184,7 +184,8 @@ def _commands_by(timeline: np.ndarray, time: float) -> int:
 @inlined
 def _targets(family: Family, bounds: Bounds, timeline: np.ndarray, row: int) -> Bounds:
     if row < 0 or math.isnan(timeline[row, FORWARD]):
-        return bounds  # someone else may be driving, so the velocity is taken to hold
+        # The base was sent nothing. Someone else may drive it on, or its own time-out may stop it.
+        return outer(DOWN, bounds[0], (0.0, 0.0, 0.0)), outer(UP, bounds[1], (0.0, 0.0, 0.0))
     forward, sideways, turn = timeline[row, FORWARD], timeline[row, SIDEWAYS], timeline[row, TURN]
     (slow, fast), aside = _heeded(family, forward), _heeded(family, sideways)
     right = left = turn

@@ -261,3 +261,9 @@ def test_a_lower_top_speed_keeps_the_space_that_a_moving_robot_has_seen():
     assert "emergency" not in states(loop.run(BACK, 0.3)) and loop.supervisor.unseen_cell == cell
     loop.run(STOP, 2.0)
     assert loop.supervisor.unseen_cell < cell
+
+
+def test_a_base_that_is_sent_nothing_may_keep_its_speed_or_stop():
+    family, silence = Family(0.0, 0.0, 0.0, 1.0, 1.0), np.array([[0.0, *[math.nan] * 3]])
+    low, high = bounds_after(family, (AHEAD, AHEAD), silence, 0.0, 0.3)
+    assert low[0] <= 0 and high[0] == 1

@@ -38,11 +38,15 @@ class Estimator:
     @property
     def family(self) -> Family:
         """The bases that the verifier must allow for: as told, as learned, and as told before."""
-        family, (earliest, latest, until) = self.monitor.family, self._former_delays
+        family, (former, until) = self.monitor.family, self._former
         if not self._fixes or self._fixes[-1].time > until:
             return family
         return family._replace(
-            earliest=min(family.earliest, earliest), latest=max(family.latest, latest)
+            earliest=min(family.earliest, former.earliest),
+            latest=max(family.latest, former.latest),
+            lag=max(family.lag, former.lag),
+            min_turn_gain=min(family.min_turn_gain, former.min_turn_gain),
+            max_turn_gain=max(family.max_turn_gain, former.max_turn_gain),
         )
 
     @property
@@ -51,20 +55,19 @@ class Estimator:
         return (family.earliest + family.latest) / 2
 
     def refit(self, robot: Robot, family: Family) -> None:
-        """Take new figures. The commands in flight may still act with the old delays."""
+        """Take new figures. The commands in flight may still act by the old ones."""
         self.robot, former = robot, self.family
         if family != self.monitor.configured:
             self.monitor = FamilyMonitor(family)
             sent = self._sent_times[-1] if self._sent_times else -math.inf
-            until = sent + max(former.latest, family.latest)
-            self._former_delays = former.earliest, former.latest, until
+            self._former = former, sent + self.robot.dt + max(former.latest, family.latest)
 
     def clear(self) -> None:
         self._fixes: list[Fix] = []
         self._sent_times: list[float] = []
         self._sent: list[Triple | None] = []
         self.monitor.forget()
-        self._former_delays = 0.0, 0.0, -math.inf  # earliest, latest, and until when they count
+        self._former = self.monitor.family, -math.inf  # before a change, and until when it counts
         self._steering = 0.0, 0.0  # a car's least and greatest curvature at the latest fix
         self._surprised = [False, False, False]  # by the latest reading of each axis
         self.odometer = 0.0  # how far the body's rim has moved
@@ -80,7 +83,7 @@ class Estimator:
         return self._sent[-1] if self._sent else None
 
     def sent(self, twist: Triple | None, now: float) -> None:
-        """None is silence: someone else may be driving, so the velocity is taken to hold."""
+        """None means that nothing was sent, so the base may keep its velocity or stop."""
         if self._sent_times and now <= self._sent_times[-1]:
             self._sent[-1] = twist
             return
