@@ -4,33 +4,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from safety_filter_ros.core.bounds import sample_size as sample_size
-    from safety_filter_ros.core.decision import Decision as Decision
-    from safety_filter_ros.core.filter import SafetyFilter as SafetyFilter
-    from safety_filter_ros.core.sampling.samplers import CEM as CEM
-    from safety_filter_ros.core.sampling.samplers import SVMPC as SVMPC
-    from safety_filter_ros.core.system.definition import System as System
+    from safety_filter_ros.decision.result import Decision as Decision
     from safety_filter_ros.errors import InputError as InputError
+    from safety_filter_ros.library.filter import SafetyFilter as SafetyFilter
+    from safety_filter_ros.library.system.definition import System as System
     from safety_filter_ros.models.car import Car as Car
     from safety_filter_ros.models.diff_drive import DiffDrive as DiffDrive
     from safety_filter_ros.models.omni import Omni as Omni
     from safety_filter_ros.models.unicycle import Unicycle as Unicycle
     from safety_filter_ros.obstacles.circles import Circles as Circles
+    from safety_filter_ros.sampling.bounds import sample_size as sample_size
+    from safety_filter_ros.sampling.samplers import CEM as CEM
+    from safety_filter_ros.sampling.samplers import SVMPC as SVMPC
 
 # Loaded on first use, so that the simulator and the launch files start without torch.
 _MODULES = {
-    "CEM": "core.sampling.samplers",
-    "SVMPC": "core.sampling.samplers",
+    "CEM": "sampling.samplers",
+    "SVMPC": "sampling.samplers",
     "Car": "models.car",
     "Circles": "obstacles.circles",
-    "Decision": "core.decision",
+    "Decision": "decision.result",
     "DiffDrive": "models.diff_drive",
     "InputError": "errors",
     "Omni": "models.omni",
-    "SafetyFilter": "core.filter",
-    "System": "core.system.definition",
+    "SafetyFilter": "library.filter",
+    "System": "library.system.definition",
     "Unicycle": "models.unicycle",
-    "sample_size": "core.bounds",
+    "sample_size": "sampling.bounds",
 }
 __all__ = list(_MODULES)
 

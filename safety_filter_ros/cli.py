@@ -23,6 +23,7 @@ COMMANDS = {
     "bench bound": ("bench.physics.bound", "check each override's epsilon with fresh draws"),
     "bench courses": ("bench.sampling.courses", "compare samplers on the node's own searches"),
     "bench crowd": ("bench.crowd", "cross a recorded crowd"),
+    "bench drivers": ("bench.drivers", "count what the filter costs a good driver"),
     "bench gpu": ("bench.speed.gpu", "check a GPU against the CPU, and time both"),
     "bench lap": ("bench.lap", "lap a race track under a noisy driver"),
     "bench life": ("bench.life.command", "count the ordinary drives that the filter lets arrive"),

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from safety_filter_ros.core.decision import Decision
-from safety_filter_ros.core.filter import SafetyFilter
-from safety_filter_ros.core.system.definition import System
+from safety_filter_ros.decision.result import Decision
 from safety_filter_ros.errors import InputError
+from safety_filter_ros.library.filter import SafetyFilter
+from safety_filter_ros.library.system.definition import System
 from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.obstacles.circles import Obstacles
 

@@ -46,7 +46,7 @@ def data():
 
 def pytest_runtest_setup(item):
     if item.get_closest_marker("cuda"):
-        from safety_filter_ros.core.sampling.devices import has_driver
+        from safety_filter_ros.sampling.devices import has_driver
 
         if not has_driver():
             pytest.skip("no CUDA device")

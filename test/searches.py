@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from safety_filter_ros import SVMPC, Circles, SafetyFilter
-from safety_filter_ros.core.courses.layout import DIMENSION
-from safety_filter_ros.core.courses.sampler import CHOOSING
-from safety_filter_ros.core.courses.staging import LastTick, Stage
-from safety_filter_ros.core.interventions.kinds import STEERING
-from safety_filter_ros.core.real_base import RealBase
-from safety_filter_ros.core.sampling.backends import Task
-from safety_filter_ros.core.sampling.field import CostMapper
-from safety_filter_ros.core.sampling.kernels.draws import Stream
-from safety_filter_ros.core.sampling.kernels.rollout import start_after
-from safety_filter_ros.core.verify.margins import surroundings
-from safety_filter_ros.core.verify.plans import BackupSpec
-from safety_filter_ros.core.verify.tube import Bases
+from safety_filter_ros import SVMPC, Circles
+from safety_filter_ros.decision.family_problem import State
+from safety_filter_ros.decision.filter import CommandFilter
+from safety_filter_ros.decision.memory import Memory
+from safety_filter_ros.decision.options import Options
+from safety_filter_ros.decision.tick import Tick
+from safety_filter_ros.decision.trajectories.layout import DIMENSION
+from safety_filter_ros.decision.tuning import CHOOSING, STEERING
 from safety_filter_ros.models.robot import REST
+from safety_filter_ros.sampling.backends import Task
+from safety_filter_ros.sampling.field import CostMapper
+from safety_filter_ros.sampling.kernels.draws import Stream
+from safety_filter_ros.sampling.kernels.rollout import start_after
+from safety_filter_ros.verify.margins import surroundings
+from safety_filter_ros.verify.plans import BackupSpec
+from safety_filter_ros.verify.tube import Bases
 
 CRUISING = (1.0, 0.0, 0.0)
 
@@ -40,15 +42,19 @@ def problem(robot, count):
     return start, CostMapper(robot.footprint.probes)(geometry, 2.5)
 
 
-def course_search(robot):
-    """The scene, sampler, stream and warm start of a lagging base's choice before posts."""
+def first_tick(robot, twist, obstacles):
+    """The node's tick on a lagging base that has long been sent `twist`."""
+    options = Options("steer", 1.05, 0.0, 0.0, 0.6, 0.0, 0.0, None, SVMPC(), 757, 1e-16, "cpu", 0)
+    safety, motion = CommandFilter(robot, options), robot.motion_of(twist)
+    bases = Bases(robot.family._replace(lag=0.1), motion=motion, late=robot.dt)
+    problem = safety.problem(State(REST, motion, obstacles, bases, twist))
+    return Tick(problem, twist, "steer", Memory(), None, options.max_deviation)
+
+
+def trajectory_search(robot):
+    """The context, sampler, stream and warm start of a lagging base's choice before posts."""
     posts = Circles(np.random.default_rng(0).uniform((1.2, -1.0), (2.5, 1.0), (30, 2)), 0.03)
-    real = RealBase(
-        Bases(robot.family._replace(lag=0.1), motion=CRUISING, late=robot.dt), CRUISING, 0.6
-    )
-    state = robot.join_state(REST, CRUISING)
-    tick = SafetyFilter(robot, device="cpu").problem(state, posts, real)
-    person, way_on = np.array([[2.0, 1.0, 0.5, 0.0, -0.5, 0.7, 1.0]]), np.linspace(0.0, 0.1, 9)
-    stage = Stage(tick, CRUISING, 1.0, True, LastTick())
-    scene = stage.replacements(STEERING, CRUISING, person, way_on)
-    return scene, CHOOSING[SVMPC], Stream(0, 0), np.full((2, DIMENSION), 0.3, np.float32)
+    person, costs_to_go = np.array([[2.0, 1.0, 0.5, 0.0, -0.5, 0.7, 1.0]]), np.linspace(0.0, 0.1, 9)
+    builder = first_tick(robot, CRUISING, posts).steering
+    context = builder.replacements(STEERING, CRUISING, person, costs_to_go)
+    return context, CHOOSING[SVMPC], Stream(0, 0), np.full((2, DIMENSION), 0.3, np.float32)

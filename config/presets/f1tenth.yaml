@@ -6,6 +6,7 @@
 # cautious guesses, as the maker publishes no stopping distance: measure yours, with its load.
 /**:
   ros__parameters:
+    max_deviation: 3.14  # a hairpin turns it right round
     robot:
       model: car
       footprint: "[[0.455, 0.155], [-0.165, 0.155], [-0.165, -0.155], [0.455, -0.155]]"

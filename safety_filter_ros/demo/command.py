@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from safety_filter_ros.core.decision import OVERRIDES
+from safety_filter_ros.decision.result import OVERRIDES
 from safety_filter_ros.demo import in_process
 from safety_filter_ros.demo.recording import Recording, Setup
 from safety_filter_ros.errors import InputError

@@ -5,7 +5,7 @@ import time
 from bisect import bisect
 from functools import partial
 
-from safety_filter_ros.core.decision import OVERRIDES
+from safety_filter_ros.decision.result import OVERRIDES
 from safety_filter_ros.demo.recording import TIME_LIMIT, Moment, Recording, Referee, Setup
 from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.ros.session import Session, marker_points, open_session

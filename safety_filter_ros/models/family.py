@@ -141,9 +141,9 @@ def _efforts(family: Family, motion: Triple, target: Triple, dt: Value) -> Tripl
     turn_gain = 1.0 / most(family.lag * family.turn_lag_factor + dt * 0.5, dt)
     finer = SETTLED_LAG / most(family.lag, SETTLED_LAG)
     return (
-        _effort(target[0] - motion[0], SETTLED_SPEED * finer, gain / family.max_decel),
-        _effort(target[1] - motion[1], SETTLED_SPEED * finer, gain / family.max_decel),
-        _effort(target[2] - motion[2], SETTLED_TURN * finer, turn_gain / family.max_turn_accel),
+        _effort(motion[0], target[0], SETTLED_SPEED * finer, gain / family.max_decel),
+        _effort(motion[1], target[1], SETTLED_SPEED * finer, gain / family.max_decel),
+        _effort(motion[2], target[2], SETTLED_TURN * finer, turn_gain / family.max_turn_accel),
     )
 
 
@@ -189,6 +189,9 @@ def _targets(family: Family, bounds: Bounds, timeline: np.ndarray, row: int) -> 
     forward, sideways, turn = timeline[row, FORWARD], timeline[row, SIDEWAYS], timeline[row, TURN]
     (slow, fast), aside = _heeded(family, forward), _heeded(family, sideways)
     right = left = turn
+    # Odometry may measure the true turn, gain and all. A weak base then undoes it more slowly.
+    right *= family.min_turn_gain if bounds[0][2] < 0 < turn else 1.0
+    left *= family.min_turn_gain if turn < 0 < bounds[1][2] else 1.0
     if family.max_curvature:
         asked = turn / forward if abs(forward) > TINY else 0.0
         right = left = clip(asked, -family.max_curvature, family.max_curvature)
@@ -210,8 +213,10 @@ def _assured(speed: Value, target: Value, side: Value) -> Value:
 
 
 @inlined
-def _effort(error: Value, settled: float, gain: Value) -> Value:
-    return where(abs(error) > TINY, most(abs(error), settled) * gain, 0.0)
+def _effort(speed: Value, target: Value, settled: float, gain: Value) -> Value:
+    """Only the tail towards rest is cut short. In a slow ramp, that would hide the whole lag."""
+    error = abs(target - speed)
+    return where(error > TINY, most(error, where(abs(target) > TINY, 0.0, settled)) * gain, 0.0)
 
 
 @inlined

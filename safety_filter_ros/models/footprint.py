@@ -68,15 +68,34 @@ def _probes(packed: bytes) -> np.ndarray:
     centres, radii = grid[depths >= 0], depths[depths >= 0]
     edges = np.linspace(vertices, np.roll(vertices, -1, 0), 40).reshape(-1, 2)
     targets = np.vstack([edges, centres[::11]])
-    covers = np.linalg.norm(centres[:, None] - targets, axis=2) <= (
-        radii[:, None] + 2 * PROBE_ERROR
-    )
-    chosen = []
-    while covers.any():
-        best = int((covers.sum(1) + radii / (1 + radii)).argmax())
-        chosen.append([*centres[best], radii[best] + PROBE_ERROR])
-        covers = covers[:, ~covers[best]]
-    return np.array(chosen or [[0.0, 0.0, np.hypot(*vertices.T).max()]], np.float32)
+    chosen = _greedy_cover(centres[:, 0].copy(), centres[:, 1].copy(), radii, targets)
+    circles = np.column_stack([centres[chosen], radii[chosen] + PROBE_ERROR])
+    return np.array(circles if len(chosen) else [[0, 0, np.hypot(*vertices.T).max()]], np.float32)
+
+
+@compiled
+def _greedy_cover(
+    xs: np.ndarray, ys: np.ndarray, radii: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    """Return the rows of circles that cover `targets` (n, 2), the most useful first."""
+    covers, scores = np.empty((len(targets), len(xs)), np.bool_), radii / (1 + radii)
+    squares, counts = (radii + 2 * PROBE_ERROR) ** 2, np.zeros(len(xs), np.int32)
+    for target in range(len(targets)):
+        x, y, row = targets[target, 0], targets[target, 1], covers[target]
+        for circle in range(len(xs)):
+            row[circle] = (xs[circle] - x) ** 2 + (ys[circle] - y) ** 2 <= squares[circle]
+            counts[circle] += row[circle]
+    chosen, left = np.empty(len(targets), np.int64), np.ones(len(targets), np.bool_)
+    found = 0
+    while counts.any():
+        best = (counts + scores).argmax()
+        for target in range(len(targets)):
+            if left[target] and covers[target, best]:
+                left[target], row = False, covers[target]
+                for circle in range(len(xs)):
+                    counts[circle] -= row[circle]
+        chosen[found], found = best, found + 1
+    return chosen[:found]
 
 
 def _check_polygon(vertices: np.ndarray) -> None:

@@ -16,7 +16,6 @@ from functools import partial
 from threading import get_ident
 
 from safety_filter_ros.runtime import rehearsal
-from safety_filter_ros.runtime.configuration.assembly import build_robot
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.supervisor import Supervisor
 from safety_filter_ros.support import jit
@@ -79,7 +78,7 @@ def _run_part(settings: Settings, part: str) -> None:
         return Supervisor(settings, real_time=False).warm_up()
     double = Supervisor(rehearsal.settings_like(settings), real_time=False)
     if part == DECISIONS:
-        return rehearsal.exercise(build_robot(double.settings), double.filter)
+        return rehearsal.exercise(double.filter)
     for odometry, sensed in rehearsal.readings(double.footprint.outer_radius + 1.0):
         double.odometry(odometry, odometry.stamp)
         double.sense(part, sensed[part], odometry.stamp)

@@ -1,7 +1,10 @@
 """All obstacle sources as one set of obstacles in the odometry frame."""
 
+import cmath
+
 import numpy as np
 
+from safety_filter_ros.decision.speed_limits import Hazards
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import placed
@@ -15,7 +18,6 @@ from safety_filter_ros.runtime.estimation.estimator import Fix
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator
 from safety_filter_ros.runtime.sensing.causes import Blocker, Cause, Origins, blocker
-from safety_filter_ros.runtime.sensing.caution import Caution, follows
 from safety_filter_ros.runtime.sensing.coverage import Coverage
 from safety_filter_ros.runtime.sensing.preview import Preview
 from safety_filter_ros.runtime.sensing.source import Source, end_of
@@ -25,6 +27,7 @@ from safety_filter_ros.runtime.sources.polygons import PolygonSource
 from safety_filter_ros.runtime.sources.switches import Switches
 
 WALKING_PACE = 1.4  # m/s
+FOLLOWING = 0.6  # m/s by which a follower's velocity may differ from the robot's
 _NO_MOVING, _NO_TRACKS, _NOBODY = np.empty((0, 6)), np.empty((0, 5)), np.empty((0, 3))
 
 
@@ -42,7 +45,6 @@ class Perception:
         self._settings = self.coverage.settings = settings
         circles = np.reshape(settings.obstacles.circles, (-1, 3))
         self._circles = np.column_stack([circles, np.zeros(len(circles))])
-        self._caution = Caution(settings, self._locator.estimator.robot)
         for topic in self._switches.configure(settings):
             self._forget(topic)
 
@@ -142,20 +144,25 @@ class Perception:
             except (FrameError, InputError) as error:
                 if not self._switches.may_be_silent(topic, now):
                     problems.append(f"{topic}: {error}")
-        odometer, self._origins = self._locator.estimator.odometer, origins
-        occupied, fading, _ = self._classes = self.evidence.classes(odometer, settings.margin)
+        estimator, self._origins = self._locator.estimator, origins
+        self._classes = self.evidence.classes(
+            estimator.odometer, settings.margin, estimator.trail.retraced
+        )
+        occupied, fading, _ = self._classes
         unseen, mapped = self.coverage.unseen(now)
         unseen = np.concatenate([unseen, fading]) if len(fading) else unseen
         moving, people = origins.rows("moving", _NO_MOVING), origins.rows("people", _NO_TRACKS)
         return Obstacles(origins.rows("discs", occupied), moving, unseen, people, mapped), problems
 
-    def careful(self, fix: Fix, command: Twist) -> tuple[Twist, list[str]]:
-        """`command`, slowed for people, lone returns and sensors that are in doubt, and why."""
-        sources = self._sources.values()
+    @property
+    def hazards(self) -> Hazards:
+        """What calls for a lower speed, as of the latest `gather`."""
+        sources, minded = self._sources.values(), self._settings.obstacles.slow_near_people
         doubts = [f"{source.topic}: {source.doubt}" for source in sources if source.doubt]
-        new = [source.tracker.strangers for source in sources if source.tracker]
-        company = self._origins.rows("people", _NO_TRACKS), np.concatenate([_NOBODY, *new])
-        return self._caution.slowed(fix, command, doubts, self._classes.lone, *company)
+        new = [source.tracker.strangers for source in sources if source.tracker and minded]
+        return Hazards(
+            doubts, self._classes.lone, self._settings.sensors, np.concatenate([_NOBODY, *new])
+        )
 
     def cause(
         self,
@@ -204,10 +211,13 @@ class Perception:
     def _unfollowed(self, tracks: np.ndarray, pose: Pose) -> np.ndarray:
         """`tracks` without those who follow the robot, for whom braking would do nothing."""
         latest = self._locator.estimator.latest
-        if latest is None:
+        velocity = complex(*latest.motion[:2]) * cmath.exp(1j * pose[2]) if latest else 0j
+        if not velocity:
             return tracks
-        twist = self._locator.estimator.robot.twist(latest.motion)
-        return tracks[~follows(tracks, pose, twist, self._outline.outer_radius)]
+        offsets = (tracks[:, XY] @ (1, 1j) - complex(*pose[:2])) * abs(velocity) / velocity
+        reach = self._outline.outer_radius
+        behind = (offsets.real < -reach) & (abs(offsets.imag) < reach + tracks[:, RADIUS])
+        return tracks[~(behind & (abs(tracks[:, VELOCITY] @ (1, 1j) - velocity) < FOLLOWING))]
 
     def _moving(self, tracks: np.ndarray) -> np.ndarray:
         latency, doubt = self._settings.robot.latency, self._settings.obstacles.velocity_uncertainty

@@ -6,18 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from safety_filter_ros.core.filter import SafetyFilter
-from safety_filter_ros.core.real_base import RealBase
-from safety_filter_ros.core.verify.tube import Bases
-from safety_filter_ros.models.robot import Robot
+from safety_filter_ros.decision.family_problem import State
+from safety_filter_ros.decision.filter import CommandFilter
+from safety_filter_ros.decision.speed_limits import Hazards
+from safety_filter_ros.decision.steering.cost_to_go import costs_to_go
+from safety_filter_ros.models.robot import REST
 from safety_filter_ros.obstacles.circles import Circles
+from safety_filter_ros.obstacles.encounter import first_met
 from safety_filter_ros.obstacles.evidence.points import COLUMNS
 from safety_filter_ros.obstacles.readings import Cloud, Odometry, Range, Reading, Scan
-from safety_filter_ros.runtime import creep
 from safety_filter_ros.runtime.estimation.monitor import IN_A_ROW
 from safety_filter_ros.runtime.sensing.causes import newest_near
-from safety_filter_ros.runtime.sensing.course import first_met
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.verify.tube import Bases
 
 KINDS = ("scan", "cloud", "range")
 # A live change may ask for steering or creeping later.
@@ -47,22 +48,28 @@ def settings_like(settings: Settings, more: Iterable[str] = ()) -> Settings:
     return replace(settings, named={}).updated(PARAMETERS | topics | circle)
 
 
-def exercise(robot: Robot, safety: SafetyFilter) -> None:
-    """Run a pass, an override, an emergency, a halt, and the bound on hard backups."""
+def exercise(safety: CommandFilter) -> None:
+    """Run a pass, an override, an emergency, a halt, a creep, and the bound on hard backups."""
+    robot, angles = safety.model, np.linspace(0, 2 * np.pi, 100)
     speed, size = robot.law.max_speed, robot.footprint.outer_radius
-    state = robot.join_state((0.0, 0.0, 0.0), (speed, 0.0, 0.0))
-    nominal = [(speed, 0.0, 0.0)[slot] for slot in robot.command_slots]
-    angles, motion = np.linspace(0, 2 * np.pi, 100), (speed, 0.0, 0.0)
-    real = RealBase(Bases(robot.family, motion=motion, late=robot.dt), motion, gentle_braking=0.6)
-    for radius in (100 * size + 1e3, 1.01 * size):
-        ring = Circles(radius * np.column_stack([np.cos(angles), np.sin(angles)]), 0.0)
-        problem = safety.problem(state, ring, real)
-        safety.sampled(safety.decide(problem, nominal)).rollouts(1)
-        safety.halt(problem, problem.braking(), "idle")
-    hard_only = safety.problem(state, ring, real._replace(gentle_braking=0.0))
-    safety.sampled(safety.decide(hard_only, nominal))
-    ring.unseen = np.ones((1, 3))
-    creep.limited(safety.problem(state, ring, real), motion, creep_speed=2 * speed)
+    circle, fast = np.column_stack([np.cos(angles), np.sin(angles)]), (speed, 0.0, 0.0)
+    post = circle * size / 10 + (1.2 * size + safety.options.margin, 0.0)
+    for points, motion in (
+        (circle * (100 * size + 1e3), fast),
+        (circle * 1.01 * size, fast),
+        (post, REST),
+    ):
+        ring = Circles(points, 0.0)
+        ring.unseen = np.full((int(motion == REST), 3), (-9 * size, 0.0, 0.1))
+        state = State(REST, motion, ring, Bases(robot.family, motion=motion, late=robot.dt), motion)
+        for gentle_braking in 0.6, 0.0:
+            safety.reset()
+            problem = safety.problem(state)
+            problem.gentle_braking = gentle_braking
+            safety.sampled(safety.decide(problem, (speed, 0.0, 0.0), Hazards())).rollouts(1)
+        safety.halt(problem, "idle", begun=False)
+    if robot.family.max_curvature:  # a car looks for its way on only where it can get round
+        costs_to_go(problem, speed)
     safety.reset()
     first_met(robot.footprint, (0.0, 0.0, 0.0), (speed, 0.0, 0.0), ring.discs, 0.0, 1.0)
     newest_near(np.empty((0, COLUMNS)), 0.0, 0.0, 0.0, (0.0, 0.0))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from safety_filter_ros.core.decision import OVERRIDES, Decision
+from safety_filter_ros.decision.result import OVERRIDES, Decision
 from safety_filter_ros.obstacles.readings import Pose, Twist
 from safety_filter_ros.runtime.sensing.causes import Cause
 

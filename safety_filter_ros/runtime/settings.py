@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from functools import reduce
 from typing import Any
 
-from safety_filter_ros.core.limits import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
+from safety_filter_ros.decision.options import INTERVENTIONS, MAX_HORIZON, MAX_SAMPLES
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.runtime.configuration.declarations import (
     Parameter,
@@ -74,6 +74,13 @@ class Settings:
     control_rate: float = setting(20.0, "Ticks a second, Hz.", 2, 200)
     intervention: str = setting(
         "steer", "What replaces an unsafe command.", choices=INTERVENTIONS, live=True
+    )
+    max_deviation: float = setting(
+        1.05,
+        "Most turn that steering adds to the driver's, rad. 0 only brakes.",
+        0,
+        6.3,
+        live=True,
     )
     margin: float = setting(0.05, "Clearance to keep around the footprint, m.", 0, 5, live=True)
     braking_reserve: float = setting(

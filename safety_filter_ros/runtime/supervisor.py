@@ -6,10 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
-from safety_filter_ros.core.filter import SafetyFilter
-from safety_filter_ros.core.sampling.devices import log
+from safety_filter_ros.decision import tuning
+from safety_filter_ros.decision.filter import CommandFilter
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.footprint import Footprint
 from safety_filter_ros.models.robot import REST
@@ -22,6 +20,7 @@ from safety_filter_ros.runtime.pilot import Pilot, Situation
 from safety_filter_ros.runtime.report import Report
 from safety_filter_ros.runtime.settings import Settings, declaration
 from safety_filter_ros.runtime.zones.shapes import Polygon
+from safety_filter_ros.sampling.devices import log
 
 __all__ = ["Report", "Supervisor"]
 
@@ -56,7 +55,7 @@ class Supervisor:
         self.reset()
 
     @property
-    def filter(self) -> SafetyFilter:
+    def filter(self) -> CommandFilter:
         return self._pilot.filter
 
     @property
@@ -72,7 +71,7 @@ class Supervisor:
     def warm_up(self) -> None:
         """Compile everything that a tick can need, so that no tick waits for it."""
         self.rehearse()
-        rehearsal.exercise(self._pilot.robot, self.filter)
+        rehearsal.exercise(self.filter)
         self._warm = True
 
     def rehearse(self) -> None:
@@ -82,8 +81,9 @@ class Supervisor:
             double = Supervisor(rehearsal.settings_like(self.settings), real_time=False)
         finally:
             log.disabled = was_silent
-        rehearsal.exercise(double._pilot.robot, double.filter)
-        double.footprint.distances(np.zeros((1, 2)))  # a round robot may be sent a polygon
+        rehearsal.exercise(double.filter)
+        if self.settings.footprint_topic:  # a round robot may be sent a polygon
+            assert len(Footprint(0.0, [(0.1, 0.0), (0.0, 0.1), (0.0, -0.1)]).probes)
         for odometry, sensed in rehearsal.readings(self.footprint.outer_radius + 1.0):
             double.odometry(odometry, now := odometry.stamp)
             for topic in double.settings.topics:
@@ -110,7 +110,7 @@ class Supervisor:
         """The clock stands, and the base was sent a stop. Drop the command, and keep the map."""
         self._command = self._command_time = self._prepared = None
         self._rejected.pop(COMMAND, None)
-        self._output, self.filter.backup = REST, self.filter.backup[:0]
+        self._output, self.filter.memory.backup = REST, self.filter.memory.backup[:0]
         if math.isfinite(self._clock.now):
             self._sent(REST, self._clock.now)
 
@@ -239,8 +239,9 @@ class Supervisor:
         except Exception as error:
             report.warnings += (f"the sampler failed: {_describe(error)}",)
             self._samples_first = True
-        report.tick_time += time.perf_counter() - began
-        self._samples_first |= self._overran(report.tick_time)
+        seconds = time.perf_counter() - began
+        report.tick_time += seconds
+        self._samples_first |= seconds > self._budget
         return report
 
     def _take_in(self, topic: str, reading: Reading, now: float) -> None:
@@ -259,6 +260,8 @@ class Supervisor:
         situation, problems = prepared if prepared and fresh else self._look(now)
         silence = staleness(COMMAND, self._command_time, now, self.settings.command_timeout)
         self._situation = situation
+        if silence or not self.settings.enabled:
+            self.filter.let_go()
         if silence:
             return self._idle(situation, silence, problems, now)
         self._idle_since = None
@@ -301,23 +304,27 @@ class Supervisor:
             return Report("pass", "the filter is disabled", self._command)
         if problems or situation is None:
             return self._halt(situation, "; ".join(problems) or "no usable odometry")
-        backup = self.filter.backup
+        backup = self.filter.memory.backup
         try:
-            report = self._pilot.drive(situation, self._command)
+            report = self._pilot.drive(
+                situation, self._command, began + tuning.SEARCH_TIME * self._budget
+            )
             if self._samples_first and report.decision is not None:
                 report.decision = self.filter.sampled(report.decision)
             seconds = time.perf_counter() - began
-            if not self._overran(seconds):
+            if seconds <= self._budget:
                 self._samples_first, self._halting = report.state == "fault", ""
                 return report
             why = f"the tick overran: it took {seconds * 1e3:.0f} ms"
         except Exception as error:
             why = f"the sampler failed: {_describe(error)}"
-        self.filter.backup, self._samples_first = backup, True
+        self.filter.memory.backup, self._samples_first = backup, True
         return self._halt(situation, why)
 
-    def _overran(self, seconds: float) -> bool:
-        return self._real_time and seconds > self._pilot.robot.dt * self.slowdown
+    @property
+    def _budget(self) -> float:
+        """The seconds on the wall clock that a tick may take."""
+        return self._pilot.robot.dt * self.slowdown if self._real_time else math.inf
 
     def _halt(self, situation: Situation | None, why: str, state: str = "fault") -> Report:
         if situation is None or self._output in (None, REST):

@@ -13,8 +13,10 @@ from safety_filter_ros.bench.soak.audit.auditor import audit
 from safety_filter_ros.bench.soak.audit.drawing import draw_scene
 from safety_filter_ros.bench.soak.audit.scene import Scene, Sensor, Step
 from safety_filter_ros.bench.soak.audit.shrinking import shrunk
-from safety_filter_ros.core import searches
-from safety_filter_ros.core.filter import SafetyFilter
+from safety_filter_ros.decision import tick
+from safety_filter_ros.decision.backups import sampled
+from safety_filter_ros.decision.filter import CommandFilter
+from safety_filter_ros.decision.steering.deviation import TurnLimits
 from safety_filter_ros.obstacles.evidence.map import EvidenceMap
 from safety_filter_ros.runtime.pilot import Pilot
 from safety_filter_ros.runtime.sensing.coverage import Coverage
@@ -57,7 +59,13 @@ def test_a_filter_that_ignores_unseen_space_fails(monkeypatch):
 
 
 def test_a_map_that_forgets_at_once_fails(monkeypatch):
-    monkeypatch.setattr(EvidenceMap, "_lifetimes", lambda *_: (0.0, 0.1))
+    plain = EvidenceMap.update
+
+    def forgetful(evidence, source, rays, *rest):
+        plain(evidence, source, rays, *rest)
+        evidence.keep_since(rays.stamp)
+
+    monkeypatch.setattr(EvidenceMap, "update", forgetful)
     assert failed(replace(PLAIN, steps=[TURN])) == {"memory"}
 
 
@@ -74,9 +82,9 @@ def test_a_command_that_is_changed_after_the_verifier_fails(monkeypatch):
 
 def test_a_search_that_misses_its_backups_fails_unless_its_epsilon_says_so(monkeypatch):
     scene = replace(PLAIN, parameters={"gentle_braking": 0.0})
-    monkeypatch.setattr(searches.HardSearch, "succeeds", lambda *_: False)
+    monkeypatch.setattr(sampled.HardSearch, "succeeds", lambda *_: False)
     assert failed(scene) == set()
-    monkeypatch.setattr(searches.HardSearch, "missed", lambda *_: 0)
+    monkeypatch.setattr(sampled.HardSearch, "missed", lambda *_: 0)
     assert failed(scene) == {"epsilon"}
 
 
@@ -87,8 +95,18 @@ def test_a_change_that_should_have_been_refused_fails(monkeypatch):
     assert "change" in failed(replace(PLAIN, steps=steps))
 
 
+def test_steering_beyond_max_deviation_fails(monkeypatch):
+    post = replace(
+        PLAIN, circles=[(2.0, 0.05, 0.2)], walls=[], steps=[Step("drive", [1, 0, 0], 80)]
+    )
+    scene = replace(post, parameters=post.parameters | {"max_deviation": 0.05})
+    assert not failed(scene)
+    monkeypatch.setattr(tick, "limits_for", lambda *_: TurnLimits())
+    assert "steering" in failed(scene)
+
+
 def test_an_exception_in_a_tick_fails(monkeypatch):
-    monkeypatch.setattr(SafetyFilter, "decide", lambda *_: 1 / 0)
+    monkeypatch.setattr(CommandFilter, "decide", lambda *_: 1 / 0)
     assert failed(PLAIN) == {"error"}
 
 

@@ -54,6 +54,12 @@ def test_speed_times_every_method_and_finds_vector_code(bench):
     assert result["vector_instructions"] > 20 and result["peak_array_kb"] < 500
 
 
+def test_good_drivers_are_left_alone_in_an_aisle(bench, data):
+    rows = bench("drivers --runs 1 --workers 1")["rows"]
+    aisles = [row for row in rows if row["place"] == "aisle"]
+    assert len(aisles) == 4 and all(row["arrived"] and row["changed"] < 0.1 for row in aisles)
+
+
 def test_sampling_counts_misses_only_where_a_backup_is_known(bench):
     result = bench("sampling --scenarios car robust --runs 3 --workers 1")
     car = {row["method"]: row for row in result["rows"] if row["scenario"] == "car"}

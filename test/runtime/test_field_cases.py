@@ -10,8 +10,8 @@ import pytest
 from supervised import AHEAD, BACK, ROBOT, Loop, speeds, states, wall_at
 
 from safety_filter_ros.bench.barn.runs import JACKAL
-from safety_filter_ros.core.sampling.backends import CompiledBackend
 from safety_filter_ros.obstacles.readings import Grid, Transform
+from safety_filter_ros.sampling.backends import CompiledBackend
 from safety_filter_ros.sim import World
 
 BRAKE = {"intervention": "brake"}

@@ -62,15 +62,14 @@ def test_it_eases_in_early_and_hands_control_back_without_a_jump():
     assert next(report for report in reports if report.intervening).clearance > 1.0
     assert np.diff(speeds(reports)).min() > -0.08 and loop.sim.min_clearance < 0.08
 
-    # A thing that is lost from within 0.3 m is crept up to, so this robot waits further off.
-    parameters = {"intervention": "brake", "tracking": False, "margin": 0.35}
-    brisk = replace(ROBOT, max_accel=4.0)
-    loop = Loop(World(circles=np.array([[1.3, 0.0, 0.02]])), parameters, brisk)
+    loop = Loop(
+        World(circles=np.array([[1.0, 0.0, 0.02]])), {"intervention": "brake", "tracking": False}
+    )
     reports = loop.run(AHEAD, 3.0)
     noise = np.random.default_rng(0)  # a scan that repeats exactly would be a frozen lidar
     loop.sensors["scan"] = lambda: replace(loop.sim.scan(), ranges=noise.normal(9.0, 0.005, 720))
     reports = reports[-1:] + loop.run(AHEAD, 2.0)
-    assert np.diff(speeds(reports)).max() <= 0.2 and reports[-1].command == AHEAD
+    assert np.diff(speeds(reports)).max() < 0.13 and reports[-1].command == AHEAD
 
 
 def test_a_polygon_that_pushes_at_a_wall_keeps_room_to_turn():

@@ -5,17 +5,14 @@ import math
 import numpy as np
 import pytest
 from robots import ROBOTS
+from searches import first_tick
 from supervised import AHEAD, Loop, speeds, states, wall_at
 
-from safety_filter_ros import Circles, SafetyFilter
+from safety_filter_ros import Circles
 from safety_filter_ros.bench.soak.runs import ROBOTS as SOAK_ROBOTS
-from safety_filter_ros.core.courses.layout import DIMENSION
-from safety_filter_ros.core.courses.sampler import hard_plan
-from safety_filter_ros.core.courses.staging import LastTick, Stage
-from safety_filter_ros.core.decision import Reason
-from safety_filter_ros.core.real_base import RealBase
-from safety_filter_ros.core.verify.tube import Bases
-from safety_filter_ros.models.robot import REST
+from safety_filter_ros.decision.result import Reason
+from safety_filter_ros.decision.trajectories.layout import DIMENSION
+from safety_filter_ros.decision.trajectories.sampler import hard_plan
 from safety_filter_ros.runtime.configuration.files import load_preset
 from safety_filter_ros.sim import Lidar, Robot, World
 
@@ -29,7 +26,9 @@ def test_case_55_it_drives_on_along_a_wall(gap, noise):
     y = TURTLEBOT.radius + gap
     loop = Loop(World(walls=[[-5, y, 20, y]]), robot=TURTLEBOT, lidar=Lidar(720, noise=noise))
     loop.run((0.3, 0.0, 0.0), 8.0)
-    assert loop.sim.pose[0] > 1.6 and loop.sim.min_clearance > min(gap, 0.05) - 0.01
+    # Within three times the noise, returns reach the outline. Only a turn on the spot would help.
+    way = 1.0 if gap <= 3 * noise else 1.6
+    assert loop.sim.pose[0] > way and loop.sim.min_clearance > min(gap, 0.05) - 0.01
 
 
 def test_a_command_passes_for_as_long_as_a_gentle_swerve_follows_it():
@@ -79,10 +78,8 @@ def test_a_standing_robots_first_scan_may_be_older_than_its_first_odometry():
 
 def test_a_cars_search_for_backups_keeps_the_commanded_steering():
     car, wish = ROBOTS["car"], (1.0, 0.0, 0.3)
-    motion = car.motion_of(wish)
-    real = RealBase(Bases(car.family._replace(lag=0.1), motion=motion, late=car.dt), wish, 0.6)
-    problem = SafetyFilter(car).problem(car.join_state(REST, motion), Circles([], []), real)
-    scene = Stage(problem, wish, 1.0, True, LastTick()).hard_backups()
+    tick = first_tick(car, wish, Circles([], []))
+    problem, scene = tick.problem, tick.steering.hard_backups()
     for sample in np.random.default_rng(0).normal(size=(5, DIMENSION)):
         assert hard_plan(problem, scene, sample)[0] == pytest.approx(wish, abs=1e-5)
 

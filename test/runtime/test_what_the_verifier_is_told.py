@@ -10,7 +10,6 @@ from scenes import BRAKE, HUSKY, JACKAL, STOP, TB4, box, edited
 from supervised import AHEAD, BACK, Loop, speeds, states, wall_at
 
 from safety_filter_ros import InputError
-from safety_filter_ros.core.verify.tube import HIGH, Bases, tube_of
 from safety_filter_ros.models.family import Family, bounds_after
 from safety_filter_ros.obstacles.readings import Transform
 from safety_filter_ros.runtime.configuration.files import load_preset
@@ -19,6 +18,7 @@ from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.supervisor import Supervisor
 from safety_filter_ros.sim import GoalSeeker, Lidar, Robot, World
 from safety_filter_ros.sim.base import STEERING
+from safety_filter_ros.verify.tube import HIGH, Bases, tube_of
 
 CREEP, MARGIN = 0.1, 0.05
 KEPT = MARGIN - 0.005  # the leeway of a robot that is right at its margin, and a lag's tail
@@ -219,7 +219,7 @@ def test_a_wall_in_the_path_of_the_commands_in_flight_is_an_emergency():
 def test_case_66_the_bound_holds_for_what_the_verifier_alone_accepts():
     shares = []
     for seed in range(1, 12):  # until some override has had many backups that the search missed
-        if seed > 2 and np.max(shares, axis=0)[1] > 0.1:
+        if len(shares) > 50 and np.max(shares, axis=0)[1] > 0.1:
             break
         posts = np.random.default_rng(seed).uniform((0.6, -1, 0.03), (3.5, 1, 0.1), (16, 3))
         world = World(circles=posts, walls=box(-1, -1.3, 5, 1.3))
@@ -267,3 +267,23 @@ def test_a_base_that_is_sent_nothing_may_keep_its_speed_or_stop():
     family, silence = Family(0.0, 0.0, 0.0, 1.0, 1.0), np.array([[0.0, *[math.nan] * 3]])
     low, high = bounds_after(family, (AHEAD, AHEAD), silence, 0.0, 0.3)
     assert low[0] <= 0 and high[0] == 1
+
+
+def test_a_weak_base_undoes_a_measured_turn_as_slowly_as_its_gain():
+    family, turning = Family(0.0, 0.0, 0.5, 0.5, 1.0, 1.0, 1.0, 50.0), (0.0, 0.0, -1.0)
+    low, _ = bounds_after(family, (turning, turning), np.array([[0.0, 0.0, 0.0, 1.0]]), 0.0, 0.4)
+    assert low[2] <= 0.5 - 1.5 * math.exp(-0.4 / 0.5) + 0.01
+
+
+def test_a_slow_ramp_is_trailed_by_the_whole_lag():
+    times, start = np.arange(0.0, 2.0, 0.05), (0.1, 0.0, 0.0)
+    ramp = np.column_stack([times, 0.1 - 0.04 * times, 0 * times, 0 * times])
+    _, high = bounds_after(Family(0.0, 0.0, 0.2), (start, start), ramp, 0.0, 2.0)
+    assert high[0] >= 0.02 + 0.04 * 0.2
+
+
+def test_a_body_of_unknown_shape_does_not_creep_into_a_second_thing_inside_its_outline():
+    body = Robot(footprint=[[0.48, 0.4], [-0.48, 0.4], [-0.48, -0.4], [0.48, -0.4]])
+    posts = World(circles=[[-0.05, 0.55, 0.1], [0.63, 0.1, 0.08]])
+    loop = Loop(posts, {"robot.chassis": 0.0}, Robot(radius=0.63), real=body)
+    assert "overlaps" in loop.run((0.1, 0.0, 0.0), 3.0)[-1].reason and loop.sim.pose[0] < 0.01

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from safety_filter_ros import Circles, SafetyFilter, Unicycle
-from safety_filter_ros.core.decision import Rollouts
-from safety_filter_ros.core.sampling.samplers import Sampler
+from safety_filter_ros.decision.result import Rollouts
+from safety_filter_ros.sampling.samplers import Sampler
 from safety_filter_ros.sim import GoalSeeker, Robot, World, load_world
 
 HORIZON = 20

@@ -11,7 +11,7 @@ from matplotlib.patches import Circle
 
 from safety_filter_ros.bench.paper.clutter import FACING_A_POST, RADIUS, Trip, course
 from safety_filter_ros.bench.paper.grid import REGION, Survey
-from safety_filter_ros.core.decision import Rollouts
+from safety_filter_ros.decision.result import Rollouts
 from safety_filter_ros.sim.worlds.drawing import draw_world
 
 PASSED, INTERVENED, SAFE = "tab:blue", "tab:red", "tab:green"

@@ -11,7 +11,7 @@ import numpy as np
 from safety_filter_ros import CEM, SVMPC, sample_size
 from safety_filter_ros.bench.harness import parallel_map
 from safety_filter_ros.bench.paper.clutter import clearances, course, paper_filter
-from safety_filter_ros.core.sampling.samplers import Sampler
+from safety_filter_ros.sampling.samplers import Sampler
 
 EPSILONS = (0.2, 0.1, 0.01)
 REGION = (1.5, 3.3, -0.3, 1.0)  # x from, x to, y from, y to: two posts and the way up to them

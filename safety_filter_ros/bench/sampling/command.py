@@ -14,7 +14,7 @@ from safety_filter_ros.bench import harness
 from safety_filter_ros.bench.paper.intersection import joint_filter
 from safety_filter_ros.bench.paper.intersection.traffic import Split
 from safety_filter_ros.bench.sampling.situations import SCENARIOS, Situation
-from safety_filter_ros.core.sampling.samplers import Sampler
+from safety_filter_ros.sampling.samplers import Sampler
 
 Row = dict[str, Any]
 Methods = dict[str, Sampler]

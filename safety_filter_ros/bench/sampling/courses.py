@@ -10,11 +10,15 @@ import numpy as np
 from safety_filter_ros import CEM, SVMPC
 from safety_filter_ros.bench import harness
 from safety_filter_ros.bench.physics.runs import Run, drive
-from safety_filter_ros.core.courses.critics.backup import REFUSED
-from safety_filter_ros.core.courses.sampler import CHOICES, CHOOSING, FINDING, CourseSampler
-from safety_filter_ros.core.courses.scene import Scene
-from safety_filter_ros.core.sampling.kernels.draws import Stream
-from safety_filter_ros.core.sampling.samplers import Sampler
+from safety_filter_ros.decision.backups.sampled import STRAIGHT_ON
+from safety_filter_ros.decision.steering.replacement import context_for
+from safety_filter_ros.decision.tick import Tick
+from safety_filter_ros.decision.trajectories.cost import CostContext
+from safety_filter_ros.decision.trajectories.critics.backup import REFUSED
+from safety_filter_ros.decision.trajectories.sampler import on_the_arc
+from safety_filter_ros.decision.tuning import CHOOSING, FEW_DRAWS, FINDING
+from safety_filter_ros.sampling.kernels.draws import Stream
+from safety_filter_ros.sampling.samplers import Sampler
 
 Row = dict[str, Any]
 BASES = ("caster", "skid")
@@ -64,24 +68,24 @@ def _compared(job: Run) -> tuple[list[list[float]], list[list[float]]]:
 
     def compare(_: Any, guard: Any, *__: Any) -> None:
         safety, decision = guard.supervisor.filter, guard.report.decision
-        search, replacer = safety._search, safety._replacer
-        if decision is None or search is None:
+        search, tick = safety.search, safety.tick
+        if decision is None or search is None or search.context.bounds.on_arc:
             return
-        costs = partial(_least_costs, replacer.sampler, search.warm)
-        plain = replacer.sampler.known(search.scene)[:2]
-        if replacer.sampler.backend.score(search.scene, plain).min() >= 0:
-            finding.append(costs(search.scene, FINDING, safety.samples))
-        if decision.course() is not None and replacer.kind.swerves:
-            choosing.append(costs(replacer.scene(), CHOOSING, CHOICES))
+        costs, context = partial(_least_costs, tick, search.warm), search.context
+        plain = np.vstack([on_the_arc(context, np.ones(1)), STRAIGHT_ON])
+        if tick.backend.score(context, plain).min() >= 0:
+            finding.append(costs(context, FINDING, safety.samples))
+        if decision.course() is not None:
+            choosing.append(costs(context_for(tick), CHOOSING, FEW_DRAWS))
 
     drive(job, compare)
     return finding, choosing
 
 
 def _least_costs(
-    sampler: CourseSampler,
+    tick: Tick,
     warm: np.ndarray,
-    scene: Scene,
+    context: CostContext,
     settings: dict[type, Sampler],
     draws: int,
 ) -> list[float]:
@@ -89,8 +93,8 @@ def _least_costs(
     rollouts, costs = draws + settings[SVMPC].noise_rows, []
     for method in PRIOR, settings[CEM], settings[SVMPC]:
         for start in warm[:0], warm:
-            stream, count = Stream(sampler.tick, 0), rollouts - method.noise_rows
-            found = sampler.backend.search(scene, method, stream, start, count)
-            means = sampler.backend.score(scene, found.particles)
+            stream, count = Stream(tick.memory.ticks, 0), rollouts - method.noise_rows
+            found = tick.backend.search(context, method, stream, start, count)
+            means = tick.backend.score(context, found.particles)
             costs.append(min(found.least_cost, float(means.min())))
     return costs

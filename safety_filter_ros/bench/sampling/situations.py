@@ -11,14 +11,13 @@ from safety_filter_ros.bench.paper.intersection import joint_filter
 from safety_filter_ros.bench.paper.intersection.runs import BLIND_CORNERS, drive
 from safety_filter_ros.bench.paper.intersection.traffic import Split, Traffic, random_case
 from safety_filter_ros.bench.paper.policy.transformer import Driver, load_weights
-from safety_filter_ros.core.problem import Problem
-from safety_filter_ros.core.real_base import IDEAL, RealBase
-from safety_filter_ros.core.sampling.samplers import Sampler
 from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.runtime.configuration.assembly import build_family, build_robot
 from safety_filter_ros.runtime.configuration.files import load_preset
 from safety_filter_ros.runtime.estimation.estimator import Estimator
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.sampling.samplers import Sampler
+from safety_filter_ros.verify.tube import Bases
 
 VEHICLES = 5
 EVERY = 3  # of the intersection's ticks, which are slow and much like their neighbours
@@ -31,9 +30,12 @@ class Situation(NamedTuple):
     build: Callable[[Sampler, int], SafetyFilter]  # from a sampler and N
     world: tuple[Any, ...]  # what the filter's `problem` takes
     nominal: Any
+    bases: Bases | None = None  # on all of which a plan must hold, if not on the model alone
 
-    def posed(self, safety: SafetyFilter) -> tuple[Problem, Any]:
+    def posed(self, safety: SafetyFilter) -> tuple[Any, Any]:
         problem = safety.problem(*self.world)
+        if self.bases:
+            problem.geometry = problem.geometry._replace(bases=self.bases)
         return problem, problem.bound(self.nominal)[0]
 
 
@@ -70,12 +72,12 @@ def among_posts(preset: str, exact: bool, split: Split, seed: int) -> list[Appro
     count = round(POSTS_A_SQUARE_METRE[preset] * 2 * length**2)
     centres = random.uniform((length, -length / 2), (3 * length, length / 2), (count, 2))
     posts = Circles(centres, random.uniform(*POST_RADII, count))
-    real = IDEAL if exact else _cruising(settings, speed)
+    bases = None if exact else _cruising(settings, speed)
 
     def ticks() -> Iterator[Situation]:
         for x in np.arange(0.0, 3 * length, speed * robot.dt):
             state = robot.join_state((x, 0.0, 0.0), (speed, 0.0, 0.0))
-            yield Situation(build, (state, posts, real), (speed, 0.0))
+            yield Situation(build, (state, posts), (speed, 0.0), bases)
 
     return [filter(_braking_fails, ticks())]
 
@@ -89,15 +91,17 @@ SCENARIOS: dict[str, Callable[[Split, int], list[Approach]]] = {
 
 def _braking_fails(situation: Situation) -> bool:
     problem, command = situation.posed(situation.build(CEM(iterations=0), 1))
+    if situation.bases and problem.checked(np.array([command])) is not None:
+        return False  # zero at once stops a lagging base sooner than a ramp does
     return problem.braking_after(command) is None
 
 
-def _cruising(settings: Settings, speed: float) -> RealBase:
+def _cruising(settings: Settings, speed: float) -> Bases:
     """What the node knows of a base that has long been sent `speed`, and has reached it."""
     estimator, twist = Estimator(build_robot(settings), build_family(settings)), (speed, 0.0, 0.0)
     estimator.sent(twist, -1.0)
     estimator.measured(0.0, (-speed * estimator.latency, 0.0, 0.0), twist)
-    return RealBase(estimator.bases(0.0, (0.0, 0.0, 0.0)), twist)
+    return estimator.bases(0.0, (0.0, 0.0, 0.0))
 
 
 @cache

@@ -16,12 +16,12 @@ from tqdm import tqdm
 from safety_filter_ros import SVMPC, Circles, SafetyFilter, Unicycle
 from safety_filter_ros.bench.harness import positive_int, print_table
 from safety_filter_ros.bench.speed.references import Tick, TorchProblem, mppi_tick, plain_tick
-from safety_filter_ros.core.sampling import devices
-from safety_filter_ros.core.sampling.field import CostMapper
-from safety_filter_ros.core.sampling.kernels import cpu
-from safety_filter_ros.core.sampling.kernels.draws import BY_WEIGHT, Stream
-from safety_filter_ros.core.sampling.kernels.rollout import Manoeuvres, start_after, tables_of
 from safety_filter_ros.models.robot import REST
+from safety_filter_ros.sampling import devices
+from safety_filter_ros.sampling.field import CostMapper
+from safety_filter_ros.sampling.kernels import cpu
+from safety_filter_ros.sampling.kernels.draws import BY_WEIGHT, Stream
+from safety_filter_ros.sampling.kernels.rollout import Manoeuvres, start_after, tables_of
 
 Row = dict[str, Any]
 

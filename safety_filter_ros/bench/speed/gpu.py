@@ -8,10 +8,10 @@ import numpy as np
 
 from safety_filter_ros import CEM, SVMPC, Car, DiffDrive, Omni, SafetyFilter, Unicycle
 from safety_filter_ros.bench.harness import positive_int, print_table
-from safety_filter_ros.core.sampling import devices
-from safety_filter_ros.core.sampling.samplers import Sampler
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.robot import Robot
+from safety_filter_ros.sampling import devices
+from safety_filter_ros.sampling.samplers import Sampler
 
 BOX = [[0.25, 0.2], [-0.25, 0.2], [-0.25, -0.2], [0.25, -0.2]]
 FIT_TOLERANCE = 0.02  # of a control's half range, in the median over the fitted means

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from safety_filter_ros import SVMPC, Unicycle
-from safety_filter_ros.core.sampling.kernels.rollout import LEVEL_SCALE
+from safety_filter_ros.sampling.kernels.rollout import LEVEL_SCALE
 
 Tick = Callable[[np.ndarray], object]  # of a state
 

@@ -25,6 +25,7 @@ from safety_filter_ros.obstacles.readings import Pose
 from safety_filter_ros.support.jit import compiled
 
 MOST_DRIFT = 0.1  # m
+NOT_RETRACED = np.empty((2, 0))
 LONGEST_GAP = 1.0  # s between readings that is taken as time in which things may have left
 FEW = 3  # lone returns that a sensor's first reading is believed about; more are weather
 
@@ -116,8 +117,11 @@ class EvidenceMap:
         solid = (points[:, KIND] == pt.SURFACE) & (points[:, pt.SEEN_AT] > self.settled_at)
         return points[lasted & solid & (points[:, SOURCE] == source), XY]
 
-    def classes(self, odometer: float, margin: float) -> Classes:
-        return Classes(*_classes(self.points, odometer, self._drift, float(margin)))
+    def classes(
+        self, odometer: float, margin: float, retraced: np.ndarray = NOT_RETRACED
+    ) -> Classes:
+        """`retraced` (2, n) has odometer readings, and the metres retraced since each."""
+        return Classes(*_classes(self.points, odometer, retraced, self._drift, float(margin)))
 
     def _append(self, count: int, returns: np.ndarray) -> None:
         """After the first `count` points. In a full map, the oldest make room."""
@@ -132,7 +136,7 @@ class EvidenceMap:
 
 @compiled
 def _classes(
-    points: np.ndarray, odometer: float, drift: float, margin: float
+    points: np.ndarray, odometer: float, retraced: np.ndarray, drift: float, margin: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     discs, doubts = np.empty((len(points), 4)), np.empty((2, len(points), 3))
     occupied = fading = lone = 0
@@ -141,7 +145,10 @@ def _classes(
         if points[row, EVIDENCE] >= OCCUPIED:
             if cell:
                 x, y = round(x / cell) * cell, round(y / cell) * cell
-            drifted = min(drift * (odometer - points[row, pt.ODOMETER]), MOST_DRIFT)
+            driven = odometer - points[row, pt.ODOMETER]
+            mark = np.searchsorted(retraced[0], points[row, pt.ODOMETER])
+            driven -= retraced[1, mark] if mark < retraced.shape[1] else 0.0
+            drifted = min(drift * driven, MOST_DRIFT)
             discs[occupied, X], discs[occupied, Y], discs[occupied, RADIUS] = x, y, 0.0
             discs[occupied, PAD] = cell / math.sqrt(2) + drifted
             occupied += 1

@@ -38,8 +38,15 @@ class Reliability:
 
     @property
     def detection(self) -> np.ndarray:
-        """The chance that each bearing echoes from a thing. It starts at 0, and is earned."""
-        return self._beams[0] / (self._beams[1] + 1.0)
+        """The chance that each bearing echoes from a thing. It starts at 0, and is earned.
+
+        A bearing that has lost its echo vouches for its neighbours, where that thing's edges were.
+        """
+        earned = self._beams[0] / (self._beams[1] + 1.0)
+        if len(self.lost) != len(earned) or not self.lost.any():
+            return earned
+        vouching = earned * self.lost
+        return np.maximum(earned, np.maximum(np.roll(vouching, 1), np.roll(vouching, -1)))
 
     @property
     def echoed_at(self) -> np.ndarray:

@@ -163,6 +163,8 @@ def subtract_misses(
         )
         least = OCCUPIED if held and before >= OCCUPIED else least
         weight = LONE_MISS if kind == pt.LONE else MISS * (detection[beam] if silence else 1.0)
+        if seen_at == points[row, FIRST_SEEN]:  # one sighting, as of a walker's flank, is weak
+            weight = max(weight, LONE_MISS)
         points[row, EVIDENCE] = after = max(before - weight, min(least, before))
 
         if own and kind == pt.LONE and points[row, pt.SILENT_BEAM] < 0:

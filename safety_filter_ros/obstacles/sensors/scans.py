@@ -240,7 +240,8 @@ def _keep_edges(
                 min(fan.free[before], fan.free[after]),
                 max(fan.free[before], fan.free[after]),
             )
-            if near < apart - BEHIND and far > apart + SAME_SURFACE:
+            behind = near < apart - BEHIND and far > apart + SAME_SURFACE
+            if behind and pt.is_established(points, row):  # or a walker would leave a trail
                 verdicts[row] = pt.UNSEEN
     return result
 

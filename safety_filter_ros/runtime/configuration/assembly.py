@@ -2,12 +2,9 @@
 
 import inspect
 import json
-from typing import Any
 
-from safety_filter_ros.core.bounds import sample_size
-from safety_filter_ros.core.filter import SafetyFilter
-from safety_filter_ros.core.limits import MAX_SAMPLES
-from safety_filter_ros.core.sampling.samplers import CEM, SVMPC
+from safety_filter_ros.decision.filter import CommandFilter
+from safety_filter_ros.decision.options import MAX_SAMPLES, Options
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.car import Car
 from safety_filter_ros.models.diff_drive import DiffDrive
@@ -15,9 +12,10 @@ from safety_filter_ros.models.family import Family
 from safety_filter_ros.models.omni import Omni
 from safety_filter_ros.models.robot import Robot
 from safety_filter_ros.runtime.settings import Settings
+from safety_filter_ros.sampling.bounds import sample_size
+from safety_filter_ros.sampling.samplers import CEM, SVMPC
 
 MODELS = {"diff_drive": DiffDrive, "omni": Omni, "car": Car}
-_SAME_NAMES = ("intervention", "margin", "braking_reserve", "turn_error", "beta", "device", "seed")
 
 
 def build_robot(settings: Settings) -> Robot:
@@ -31,22 +29,21 @@ def build_robot(settings: Settings) -> Robot:
         raise InputError(f"robot.{error}") from None
 
 
-def build_filter(settings: Settings) -> tuple[Robot, SafetyFilter]:
-    robot = build_robot(settings)
-    return robot, SafetyFilter(robot, **_options(settings))
+def build_filter(settings: Settings) -> CommandFilter:
+    return CommandFilter(build_robot(settings), _options(settings))
 
 
 def same_filter(first: Settings, second: Settings) -> bool:
     return (first.robot, _options(first)) == (second.robot, _options(second))
 
 
-def _options(settings: Settings) -> dict[str, Any]:
+def _options(settings: Settings) -> Options:
     samples = settings.samples or sample_size(settings.epsilon, settings.beta)
     if samples > MAX_SAMPLES:
         raise InputError(f"epsilon and beta need {samples} samples; the limit is {MAX_SAMPLES}")
     sampler = SVMPC() if settings.sampler == "svmpc" else CEM()
-    options = {name: getattr(settings, name) for name in _SAME_NAMES}
-    return options | {"horizon": settings.horizon or None, "samples": samples, "sampler": sampler}
+    options = Options(*(getattr(settings, name) for name in Options._fields))
+    return options._replace(horizon=settings.horizon or None, samples=samples, sampler=sampler)
 
 
 def build_family(settings: Settings) -> Family:

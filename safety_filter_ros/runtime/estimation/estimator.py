@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.core.verify.tube import Bases
 from safety_filter_ros.models.arithmetic import Triple, clip
-from safety_filter_ros.models.family import Bounds, Family, bounds_after, is_exact
+from safety_filter_ros.models.family import DOWN, UP, Bounds, Family, bounds_after, is_exact, outer
 from safety_filter_ros.models.robot import Robot, compose
 from safety_filter_ros.runtime.estimation import steering
 from safety_filter_ros.runtime.estimation.monitor import WINDOW, FamilyMonitor
+from safety_filter_ros.runtime.estimation.trail import Trail
+from safety_filter_ros.verify.tube import Bases
 
+LONG_GAP = 0.3  # s between two readings of the odometry
 HISTORY = 12.0  # seconds; longer than any time-out
 TRUST_FASTER, TRUST_SLOWER = 0.25, 0.4  # time constants, s: "faster" is believed sooner
 SURPRISE, SURPRISE_SHARE = 0.1, 0.2  # a larger disagreement with the model is not noise
@@ -70,7 +72,7 @@ class Estimator:
         self._former = self.monitor.family, -math.inf  # before a change, and until when it counts
         self._steering = 0.0, 0.0  # a car's least and greatest curvature at the latest fix
         self._surprised = [False, False, False]  # by the latest reading of each axis
-        self.odometer = 0.0  # how far the body's rim has moved
+        self.odometer, self.trail = 0.0, Trail()  # how far the body's rim has moved, and where
         self.jump: Triple | None = None  # at its last jump, the old odometry frame in the new
 
     @property
@@ -106,6 +108,7 @@ class Estimator:
             self.jump = compose(compose(pose, (0.0, 0.0, -yaw)), (-x, -y, 0.0))
         if last is None or not continuous:
             self._fixes = []
+            self.trail.lose()
             self.monitor.forget()
             motion = self._steer(motion, motion, None)
         else:
@@ -117,6 +120,7 @@ class Estimator:
             self.odometer += math.dist(pose[:2], last.pose[:2])
             self.odometer += turn * self.robot.footprint.outer_radius
         self._fixes.append(Fix(time, pose, motion))
+        self.trail.add(pose, self.odometer, self.robot.footprint.outer_radius)
         if time - self._fixes[0].time > 2 * HISTORY:
             self._fixes = [fix for fix in self._fixes if fix.time > time - HISTORY]
         return continuous
@@ -208,6 +212,8 @@ class Estimator:
         if family.max_curvature:
             start = (*last.motion[:2], self._steering[0]), (*last.motion[:2], self._steering[1])
         possible = bounds_after(family, start, timeline, since, time)
+        if family.max_curvature and seconds > LONG_GAP:  # the clock may have stepped instead
+            possible = outer(DOWN, possible[0], start[0]), outer(UP, possible[1], start[1])
         if is_exact(family) and not family.max_curvature:
             expected = self._drive(last, time).motion
         else:  # whatever one of the family would do is no surprise

@@ -9,11 +9,11 @@ import numpy as np
 from safety_filter_ros.models.footprint import Footprint, distance_from
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import RADIUS, XY, X, Y
+from safety_filter_ros.obstacles.encounter import first_met
 from safety_filter_ros.obstacles.evidence import points as pt
 from safety_filter_ros.obstacles.evidence.map import EvidenceMap
 from safety_filter_ros.obstacles.evidence.rule import DOUBTFUL, OCCUPIED
 from safety_filter_ros.obstacles.readings import Pose, Twist
-from safety_filter_ros.runtime.sensing.course import first_met
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.support.jit import compiled
 

@@ -1,25 +1,25 @@
-"""The robot's outline as the settings or a topic give it, and the filter that guards it.
+"""The robot's outline as the settings or a topic give it.
 
 Returns inside the bare chassis are the robot's own. Those between it and a larger outline are not,
 or a robot whose outline lies over a wall would be blind to that wall.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from safety_filter_ros.core.filter import SafetyFilter
+from safety_filter_ros.decision.speed_limits import Overlap, rim_speed
 from safety_filter_ros.errors import InputError
 from safety_filter_ros.models.footprint import MAX_VERTICES
 from safety_filter_ros.models.robot import Robot, placed
 from safety_filter_ros.obstacles.columns import RADIUS, XY
 from safety_filter_ros.obstacles.evidence.points import NO_CHASSIS
 from safety_filter_ros.obstacles.readings import Pose
-from safety_filter_ros.runtime.configuration.assembly import build_filter, same_filter
+from safety_filter_ros.runtime.configuration.assembly import build_robot
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator, inverse
 from safety_filter_ros.runtime.settings import RobotSettings, Settings
-from safety_filter_ros.runtime.zones.creeping import rim_speed
 from safety_filter_ros.runtime.zones.placement import frame_in_base, is_fixed_to_world
 from safety_filter_ros.runtime.zones.shapes import Polygon, Shape
 from safety_filter_ros.runtime.zones.zone import corners_of
@@ -34,7 +34,6 @@ OVERLAP_BEGINS, OVERLAP_ENDS = 0.002, 0.015  # m of clearance
 class Guard(NamedTuple):
     shape: Shape
     robot: Robot
-    filter: SafetyFilter
 
 
 class PublishedFootprint:
@@ -45,7 +44,7 @@ class PublishedFootprint:
         self.bare: Guard | None = None
         self.problem: str | None = None
         self.overlapping = False
-        self.nearby = np.empty((0, 2))  # obstacle points in the base frame, during an overlap
+        self._nearby = np.empty((0, 2))  # obstacle points in the base frame, during an overlap
         self._corners = np.empty((0, 2))  # as last accepted, in the base frame
         self._waiting: Polygon | None = None
         self._chassis = _chassis(settings)
@@ -67,14 +66,23 @@ class PublishedFootprint:
         return self.bare if self.overlapping else self.whole
 
     @property
+    def overlap(self) -> Overlap | None:
+        return (
+            Overlap(self.whole.robot.footprint, self._nearby)
+            if self.whole and self.overlapping
+            else None
+        )
+
+    @property
     def warning(self) -> str | None:
         if (topic := self._settings.footprint_topic) and not len(self._corners):
             return f"no footprint on {topic} yet, so the configured outline is guarded"
         return None
 
     def configure(self, settings: Settings) -> None:
-        repadded = settings.footprint_padding != self._settings.footprint_padding
-        renew, self._settings = repadded or not same_filter(settings, self._settings), settings
+        names = "robot", "margin", "footprint_padding"
+        renew = any(getattr(settings, name) != getattr(self._settings, name) for name in names)
+        self._settings = settings
         if renew and len(self._corners):
             self._accept(self._corners, built=[])
         elif renew:
@@ -130,7 +138,7 @@ class PublishedFootprint:
         _, distinct = np.unique((points / SAME_PLACE).round() @ (1, 1j), return_index=True)
         points, radii = points[distinct], radii[distinct]
         ranges = np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-9)
-        self.nearby = points * (1 - radii / ranges)  # of a circle, the side towards the robot
+        self._nearby = points * (1 - radii / ranges)  # of a circle, the side towards the robot
 
     def _jitter(self, polygon: Polygon) -> float:
         """Returns how far the corners of an unchanged footprint may seem to move while driving."""
@@ -139,7 +147,8 @@ class PublishedFootprint:
         estimator, stamp = self._locator.estimator, polygon.stamp
         fixes = filter(None, (estimator.at(stamp - age) for age in (0.0, STAMP_ERROR)))
         twists = [estimator.robot.twist(fix.motion) for fix in fixes]
-        speed = max((rim_speed(Shape(self._corners), twist) for twist in twists), default=0.0)
+        arm = Shape(self._corners).outer_radius
+        speed = max((rim_speed(twist, arm) for twist in twists), default=0.0)
         return SAME_PLACE + STAMP_ERROR * speed
 
     def _accept(self, corners: np.ndarray, built: list[Guard]) -> None:
@@ -165,7 +174,9 @@ class PublishedFootprint:
     def _guards(self, whole: Shape, bare: Shape, built: list[Guard]) -> tuple[Guard, Guard]:
         guards = {guard.shape: guard for guard in built}
         for shape in {whole, bare} - guards.keys():
-            guards[shape] = Guard(shape, *build_filter(self._settings.updated(shape.parameters())))
+            outline = {name.removeprefix("robot."): one for name, one in shape.parameters().items()}
+            robot = replace(self._settings.robot, **outline)  # checking all settings would be slow
+            guards[shape] = Guard(shape, build_robot(replace(self._settings, robot=robot)))
         return guards[whole], guards[bare]
 
 

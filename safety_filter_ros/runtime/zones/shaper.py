@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from safety_filter_ros.decision import tuning
+from safety_filter_ros.decision.speed_limits import approach_speed, is_creep, rim_speed, scaled
 from safety_filter_ros.models.robot import placed
 from safety_filter_ros.obstacles.circles import Obstacles
 from safety_filter_ros.obstacles.columns import XY
-from safety_filter_ros.obstacles.evidence.points import NO_CHASSIS
 from safety_filter_ros.obstacles.readings import Cloud, Pose, Range, Reading, Scan, Twist
 from safety_filter_ros.runtime.estimation.estimator import Fix
 from safety_filter_ros.runtime.estimation.frames import FrameError
 from safety_filter_ros.runtime.estimation.locator import Locator
 from safety_filter_ros.runtime.settings import Settings
 from safety_filter_ros.runtime.sources.cropping import cropped
-from safety_filter_ros.runtime.zones import creeping
 from safety_filter_ros.runtime.zones.footprint import PublishedFootprint
 from safety_filter_ros.runtime.zones.latest import LatestReturns
 from safety_filter_ros.runtime.zones.placement import is_fixed_to_world
@@ -26,11 +26,6 @@ from safety_filter_ros.runtime.zones.settings import HIDING, SLOWING, whole_zone
 from safety_filter_ros.runtime.zones.shapes import Polygon, Shape
 from safety_filter_ros.runtime.zones.zone import Zone
 
-ESCAPE_SPEED = 0.1  # m/s out of an overlap, where creep_speed is 0
-OVERLAP = (
-    "the footprint overlaps something, so the robot may only creep clear; if that is a part of "
-    "the robot, set robot.chassis, and if it is a load, hide it with an exclusion zone"
-)
 _EFFECTS = {
     "stop": "stops the robot",
     "slowdown": "slows the robot down",
@@ -43,7 +38,7 @@ class Shaped(NamedTuple):
     command: Twist
     zone: str = ""  # the one that acts
     reason: str = ""
-    creeping: bool = False  # close to things on purpose, so the filter should brake and not steer
+    docking: bool = False
 
 
 class Shaper:
@@ -103,7 +98,9 @@ class Shaper:
         estimator = self._locator.estimator
         self._pose, self._now = (estimator.at(now) or fix).pose, now
         twist = estimator.robot.twist(fix.motion)
-        self._slow = creeping.is_creeping(self.footprint.shape, twist, self._creep_speed)
+        self._slow = is_creep(
+            twist, self.footprint.shape.arm, self._settings.creep_speed or tuning.ESCAPE_SPEED
+        )
         self._docks, self._docked, self._unplaced, self.excluded = {}, "", [], []
         self._dismissed = {z: points for z, points in self._dismissed.items() if z in self.zones}
         problems = [self.footprint.problem, *(zone.rejected for zone in self.zones)]
@@ -123,19 +120,11 @@ class Shaper:
 
     def shape(self, command: Twist) -> Shaped:
         """Scales the command by the strictest zone. Call it once a tick, after `look`."""
-        body, bare = self.footprint.shape, self.footprint.bare
-        share, acting = self._least_share(command)
-        reasons = [f"zone {acting.name} {_EFFECTS[acting.settings.action]}"] if acting else []
-        if self.footprint.overlapping and bare:
-            reasons.append(OVERLAP)
-            if bare.shape.outer_radius <= NO_CHASSIS:  # a turn could swing any corner into it
-                command = command[0], command[1], 0.0
-            share = min(share, _share_within(self._creep_speed, body, command))
-            way = self.footprint.nearby, _scaled(command, share), self._settings.margin
-            share *= creeping.moves_clear(body, bare.shape, *way)
-        close = self._slow and bool(self._docked or self.footprint.overlapping)
-        name = acting.name if acting else ""
-        return Shaped(_scaled(command, share), name, "; ".join(reasons), close)
+        share, zone = self._least_share(command)
+        name, reason = (
+            (zone.name, f"zone {zone.name} {_EFFECTS[zone.settings.action]}") if zone else ("", "")
+        )
+        return Shaped(scaled(command, share), name, reason, bool(self._docked))
 
     def placed(self) -> list[tuple[Zone, Shape]]:
         """The enabled zones that have a place, in the base frame."""
@@ -161,9 +150,15 @@ class Shaper:
                 found.append(f"zone {zone.name}: none of its velocity_polygons holds the command")
         return found
 
-    @property
-    def _creep_speed(self) -> float:
-        return self._settings.creep_speed or ESCAPE_SPEED
+    def _docking_speed(self, gap: float) -> float:
+        """Return the top speed from which the robot can slow to a creep before the dock."""
+        settings, robot = self._settings, self._settings.robot
+        reaction = robot.latency + robot.lag + 2 / settings.control_rate
+        way, braking = (
+            gap - settings.margin - tuning.DOCK_LEAD,
+            tuning.DOCK_BRAKING * robot.max_decel,
+        )
+        return max(approach_speed(way, braking, reaction), settings.creep_speed)
 
     def _least_share(self, command: Twist) -> tuple[float, Zone | None]:
         least, acting = 1.0, None
@@ -179,7 +174,7 @@ class Shaper:
             if zone.triggered and any(command) and zone.share(command) < least:
                 least, acting = zone.share(command), zone
         for zone, speed in self._docks.items():
-            share = _share_within(speed, self.footprint.shape, command)
+            share = speed / max(rim_speed(command, self.footprint.shape.arm), speed)
             if share < least or (acting is None and zone.name == self._docked):
                 least, acting = min(share, least), zone
         return least, acting
@@ -188,7 +183,7 @@ class Shaper:
         """`shape` and `pose` are in the odometry frame."""
         if zone.settings.action == "dock":
             gap = shape.gap_to(self.footprint.shape.at(pose))
-            self._docks[zone] = creeping.docking_speed(gap, self._settings)
+            self._docks[zone] = self._docking_speed(gap)
             # To a robot that is any faster, the dock is an obstacle like all others.
             if self._docks[zone] > self._settings.creep_speed or not self._slow:
                 return obstacles
@@ -219,13 +214,3 @@ def _keys(points: np.ndarray) -> np.ndarray:
 
 def _outside(shape: Shape, rows: np.ndarray) -> np.ndarray:
     return rows[~shape.contains(rows)]
-
-
-def _share_within(speed: float, body: Shape, command: Twist) -> float:
-    return speed / max(creeping.rim_speed(body, command), speed)
-
-
-def _scaled(command: Twist, share: float) -> Twist:
-    if not share:
-        return 0.0, 0.0, 0.0  # with no negative zeros
-    return command[0] * share, command[1] * share, command[2] * share

@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,12 @@ class Shape:
     def outer_radius(self) -> float:
         return float(np.hypot(*self.corners.T).max()) + self.radius
 
-    def parameters(self) -> dict[str, object]:
+    @property
+    def arm(self) -> float:
+        """How far a turn of one radian sweeps the outline. A circle covers no new ground."""
+        return 0.0 if self.is_circle else self.outer_radius
+
+    def parameters(self) -> dict[str, Any]:
         """The settings of a robot with this outline."""
         if self.is_circle:
             return {"robot.footprint": "", "robot.radius": round(self.radius, 4)}

@@ -34,6 +34,12 @@ class PurePursuit:
         """Metres along the path."""
         return self._reached * _PATH_SPACING
 
+    @property
+    def target(self) -> np.ndarray:
+        """The point that it is heading for."""
+        ahead = round(self.lookahead / _PATH_SPACING)
+        return self._points[min(self._reached + ahead, len(self._points) - 1)]
+
     def __call__(self, pose: Pose, twist: Twist) -> Twist:
         ahead = round(self.lookahead / _PATH_SPACING)
         # Only the stretch ahead is searched, so a path may come back to where it has been.
@@ -41,7 +47,7 @@ class PurePursuit:
         self._reached += int(((stretch - pose[:2]) ** 2).sum(axis=1).argmin())
         if self._reached == len(self._points) - 1:
             return 0.0, 0.0, 0.0
-        dx, dy = self._points[min(self._reached + ahead, len(self._points) - 1)] - pose[:2]
+        dx, dy = self.target - pose[:2]
         bearing = math.atan2(dy, dx) - pose[2]
         # A point behind the robot gets the sharpest arc, not the widest.
         side = math.sin(bearing) if math.cos(bearing) > 0 else math.copysign(1, math.sin(bearing))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from safety_filter_ros.core.decision import OVERRIDES
+from safety_filter_ros.decision.result import OVERRIDES
 from safety_filter_ros.obstacles.readings import Twist
 from safety_filter_ros.sim import Contact, Simulator
 from safety_filter_ros.sim.loop.drivers import Driver

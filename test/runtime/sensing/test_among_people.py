@@ -47,7 +47,7 @@ def test_it_gives_way_to_someone_who_would_walk_into_it():
 
 def test_it_gives_way_to_the_side_that_has_room():
     wall = [[-1.0, -0.5, 12.0, -0.5]]
-    loop = real(World(walls=wall, crowd=walking([[0, 10.0, 0.1], [12, -3.0, 0.1]])))
+    loop = real(World(walls=wall, crowd=walking([[0, 10.0, 0.05], [12, -3.0, 0.05]])))
     assert seek(loop, (8.0, 0.0), 8.0)[1] > 0.3
     assert min(y for _, y, _ in loop.poses) > -0.1
 

@@ -10,7 +10,7 @@ from torch import Tensor
 from safety_filter_ros import SVMPC, SafetyFilter, System
 from safety_filter_ros.bench.paper.intersection import road
 from safety_filter_ros.bench.paper.intersection.traffic import Traffic
-from safety_filter_ros.core.sampling.samplers import Sampler
+from safety_filter_ros.sampling.samplers import Sampler
 from safety_filter_ros.support.jit import cached
 
 HORIZON = 67

@@ -11,11 +11,22 @@ from safety_filter_ros.bench.soak.audit.memory import SEEN_AT, MemoryTruth
 from safety_filter_ros.bench.soak.audit.rig import Rig, Tick
 from safety_filter_ros.bench.soak.audit.scene import Scene
 from safety_filter_ros.bench.soak.audit.seen import SeenTruth, rim_of
+from safety_filter_ros.bench.soak.contract import Contract
 from safety_filter_ros.models.robot import placed
 from safety_filter_ros.runtime.supervisor import Report
 from safety_filter_ros.sim.base import TIME, YAW, X
 
-CHECKS = ("motion", "unseen", "memory", "clearance", "command", "epsilon", "change", "error")
+CHECKS = (
+    "motion",
+    "unseen",
+    "memory",
+    "clearance",
+    "command",
+    "epsilon",
+    "change",
+    "steering",
+    "error",
+)
 CLEARANCE_TOLERANCE = 0.012  # m, for the 3 mm of leeway, a lag's tail and a cloud's cells
 STANDING_TICKS = 8  # a robot that is held makes the same search again, so epsilon is checked seldom
 PATH_SPACING = 0.01  # m that the outline moves between the states that are checked
@@ -70,7 +81,7 @@ class _Auditor:
         beams = max(sensor.beams for sensor in scene.sensors)
         self._seen = SeenTruth(scene.ticks * len(scene.sensors), beams, scene.ticks)
         self._memory, self._time, self._count = MemoryTruth(), 0.0, 0
-        self._was_verified = False
+        self._was_verified, self._contract = False, Contract()
         self._rims: dict[object, np.ndarray] = {}
 
     def false_beliefs(self, tick: Tick) -> dict[str, str | None]:
@@ -78,6 +89,9 @@ class _Auditor:
         report, rig = tick.report, self._rig
         self._observe(tick)
         found = {"error": _error(report), "change": self._unhonoured_change(report)}
+        decided = self._supervisor.filter.tick if report.decision else None
+        asked = decided.command if decided and report.state not in ("idle", "fault") else None
+        found["steering"] = self._contract.broken(report, asked, self._supervisor.settings)
         self._was_verified = _is_verified(report)
         if not self._was_verified:
             moves = report.state != "emergency" and any(report.command or ())
@@ -151,10 +165,8 @@ class _Auditor:
         return None
 
     def _too_near(self, path: np.ndarray, report: Report) -> str | None:
-        keep, share = (
-            self._supervisor.settings.margin / 2,
-            0.5 if beliefs.is_repaired(report) else 1,
-        )
+        keep = min(self._supervisor.settings.margin / 2, max(report.clearance, 0.0))
+        share = 0.5 if beliefs.is_repaired(report) else 1.0
         gap, promised = self._memory.worst_approach(path, self._rig.base.robot.body(), keep, share)
         if gap < promised - CLEARANCE_TOLERANCE:
             return f"the plan keeps {gap:.3f} m from a surface that was seen, not {promised:.3f} m"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from safety_filter_ros.core.robot_problem import RobotProblem
-from safety_filter_ros.core.verify import tube as tubes
-from safety_filter_ros.core.verify import verifier
+from safety_filter_ros.decision.problem import RobotProblem
 from safety_filter_ros.runtime.supervisor import Report, Supervisor
 from safety_filter_ros.sim.base import OMEGA, STEERING, TIME, VX, VY
+from safety_filter_ros.verify import tube as tubes
+from safety_filter_ros.verify import verifier
 
 AXES = ("forward speed", "sideways speed", "turn rate")
 # The bounds cut a lag's endless tail short. These cover what guarantees.md says that this hides.
@@ -59,7 +59,7 @@ def unverified_command(report: Report, problem: RobotProblem, plan: np.ndarray) 
     if report.command != tuple(plan[0].tolist()):
         return f"{report.command} was sent, and {plan[0].tolist()} was verified"
     # A repaired backup may lose half the margin, and leaves no room for `turn_error`.
-    floor = -problem.planner.margin / 2 - 1e-6 if is_repaired(report) else -1e-9
+    floor = -problem.margin / 2 - 1e-6 if is_repaired(report) else -1e-9
     geometry = (
         problem.geometry._replace(turn_error=0.0) if is_repaired(report) else problem.geometry
     )

@@ -1,6 +1,7 @@
 """`safety-filter bench soak --audit`: runs drawn scenes, and writes out the ones that fail."""
 
 import argparse
+import math
 import shlex
 from collections import Counter
 from pathlib import Path
@@ -11,12 +12,18 @@ from safety_filter_ros.bench.soak.audit import scene as scenes
 from safety_filter_ros.bench.soak.audit.auditor import CHECKS, Outcome, Violation, audit
 from safety_filter_ros.bench.soak.audit.drawing import SCENE_TICKS, draw_scene
 from safety_filter_ros.bench.soak.audit.shrinking import shrunk
+from safety_filter_ros.bench.soak.way_back import retraces
 from safety_filter_ros.support.textfile import in_file
 
 Row = dict[str, Any]
+TICKS_A_WAY_BACK = 10_000  # audited ticks for each run that tries to leave the way it came
+MAY_STICK = 0.05  # of those runs
 
 
 def run(args: argparse.Namespace) -> Row:
+    way_back = _way_back(
+        args.first_run, 0 if args.scene else args.ticks // TICKS_A_WAY_BACK, args.workers
+    )
     if args.scene:
         scene = scenes.load(args.scene)
         with in_file(args.scene):
@@ -34,6 +41,7 @@ def run(args: argparse.Namespace) -> Row:
         },
         "contacts": sum(outcome.contact for outcome in outcomes),
         "violations": counts.total(),
+        **way_back,
     }
     harness.print_table([total])
     harness.print_table([{check: counts[check] for check in CHECKS}])
@@ -45,7 +53,21 @@ def run(args: argparse.Namespace) -> Row:
         if (found := own.violations) or own.contact
     ]
     details = {"states": dict(states), "failures": failures, "notable_runs": notable}
-    return {"ok": not counts, **total, **details}
+    stuck = way_back["ways_back"] - way_back["retraced"]
+    return {
+        "ok": not counts and stuck <= math.ceil(MAY_STICK * way_back["ways_back"]),
+        **total,
+        **details,
+    }
+
+
+def _way_back(first: int, runs: int, workers: int | None) -> dict[str, int]:
+    found = (
+        harness.parallel_map(retraces, range(first, first + runs), "way back", workers)
+        if runs
+        else []
+    )
+    return {"ways_back": len(found) - found.count(None), "retraced": found.count(True)}
 
 
 def _audit_drawn_scenes(first: int, ticks: int, workers: int | None) -> list[Outcome]:

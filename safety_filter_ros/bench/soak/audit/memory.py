@@ -80,7 +80,7 @@ def _updated(
         in_view = beam + 1 < len(ranges) or len(ranges) == lap
         if in_view and least < distance < most / 0.85:
             before, after = ranges[beam % len(ranges)], ranges[(beam + 1) % len(ranges)]
-            if min(before, after) > distance - SPACING:
+            if min(before, after) > distance - SPACING or distance > most:  # or echoes come and go
                 continue
         result[count], count = point, count + 1
     last_x = last_y = math.inf

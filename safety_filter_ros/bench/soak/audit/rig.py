@@ -103,11 +103,11 @@ class Rig:
             self._driver = step
         elif step.action == "step clock":
             self._clock, self.clock_upset_at = self._clock + step.value, self.time
+            if step.value < 0:  # nothing says how much time passed across such a step
+                self._blur_if_moving()
         elif step.action == "jump odometry":
             self._world_in_odometry = compose(step.value, self._world_in_odometry)
-            recent = self.past[self.past[:, TIME] > self.time - 2.0, VX : OMEGA + 1]
-            if np.abs(recent).max() > AT_REST or not self._stays_at_rest():
-                self.blurred_at = self.time
+            self._blur_if_moving()
         elif step.action == "set":
             self._set(step.value)
         elif step.action == "footprint":
@@ -135,6 +135,11 @@ class Rig:
             points = placed(np.array(json.loads(corners)), self._odometry_pose())
             polygon = Polygon(self._clock, "odom", points)
             self.supervisor.reshape(self.supervisor.settings.footprint_topic, polygon, self._clock)
+
+    def _blur_if_moving(self) -> None:
+        recent = self.past[self.past[:, TIME] > self.time - 2.0, VX : OMEGA + 1]
+        if np.abs(recent).max() > AT_REST or not self._stays_at_rest():
+            self.blurred_at = self.time
 
     def _stays_at_rest(self) -> bool:
         return bool(np.abs(self.later_states(np.zeros((0, 3)))[:, VX : OMEGA + 1]).max() < 0.02)

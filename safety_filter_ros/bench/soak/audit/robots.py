@@ -54,6 +54,7 @@ USUAL = {
     "creep_speed": (0.03, 0.3),
     "command_timeout": (0.2, 1.0),
     "obstacles.hold_time": (0.1, 2.0),
+    "max_deviation": (0.2, 3.2),
     "obstacles.odom_drift": (0.01, 0.1),
     "obstacles.memory_time": (2.0, 60.0),
 }

@@ -1,1 +1,0 @@
-"""Algorithm 1, and the problem that it solves on each tick."""

@@ -1,1 +1,0 @@
-"""What replaces a command: one interface, and a file for each kind."""

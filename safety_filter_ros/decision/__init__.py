@@ -1,0 +1,1 @@
+"""The node's filter: speed limits, backups, replacements, and the figures that tune them."""

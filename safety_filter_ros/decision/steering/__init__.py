@@ -1,0 +1,1 @@
+"""Chooses what replaces a command, within the limits that keep the driver in charge."""
