@@ -193,7 +193,7 @@ def _targets(family: Family, bounds: Bounds, timeline: np.ndarray, row: int) -> 
     right *= family.min_turn_gain if bounds[0][2] < 0 < turn else 1.0
     left *= family.min_turn_gain if turn < 0 < bounds[1][2] else 1.0
     if family.max_curvature:
-        asked = turn / forward if abs(forward) > TINY else 0.0
+        asked = turn / forward if forward else 0.0  # however slow, it still steers the wheels
         right = left = clip(asked, -family.max_curvature, family.max_curvature)
         if slow <= TINY and fast >= -TINY:  # told to stop, it may straighten its wheels or not
             right, left = min(right, bounds[0][2], 0.0), max(left, bounds[1][2], 0.0)

@@ -47,6 +47,7 @@ def test_case_67_a_straight_stick_at_a_wall_comes_to_rest_facing_it(robot, degre
     loop.run((speed, 0.0, 0.0), 8.0)
     assert np.abs(headings(loop) - heading).max() < 0.1 and abs(loop.sim.twist[0]) < 0.02
     assert 0.045 < loop.sim.min_clearance < 0.35
+    assert loop.run((speed, 0.0, 0.0), 6.0)[-1].command == (0, 0, 0)
 
 
 @pytest.mark.parametrize("robot", [JACKAL, WAFFLE, HUSKY])

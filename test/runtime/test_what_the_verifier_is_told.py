@@ -287,3 +287,9 @@ def test_a_body_of_unknown_shape_does_not_creep_into_a_second_thing_inside_its_o
     posts = World(circles=[[-0.05, 0.55, 0.1], [0.63, 0.1, 0.08]])
     loop = Loop(posts, {"robot.chassis": 0.0}, Robot(radius=0.63), real=body)
     assert "overlaps" in loop.run((0.1, 0.0, 0.0), 3.0)[-1].reason and loop.sim.pose[0] < 0.01
+
+
+def test_a_cars_wheels_follow_a_command_however_slow():
+    family, rest = Family(max_curvature=1.0), (0.0, 0.0, 0.0)
+    _, high = bounds_after(family, (rest, rest), np.array([[0.0, 1e-18, 0.0, 5e-19]]), 0.0, 1.0)
+    assert high[2] == pytest.approx(0.5)

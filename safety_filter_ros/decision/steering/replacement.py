@@ -147,6 +147,10 @@ def _verified(tick: Tick, offer: Offer, reason: Reason) -> Choice | None:
     twist = robot.asked_twist(problem.motion, tuple(plan[0].tolist()))
     if not tick.limits.allow(twist, tick.nominal):
         return None
+    # Smoothing alone would never reach zero. With no turn to make, what is left is only fidgeting.
+    swing = robot.footprint.outer_radius * abs(twist[2]) * bool(bounds.reference_turn)
+    if speed_of(twist) + swing < tuning.STILL_SPEED * bounds.blend:
+        plan[0] = robot.command_to(problem.motion, REST)
     if (found := problem.with_backup(plan, tick.swerves)) is None:
         return None
     action = "" if reason.is_exception else "slowing down" if bounds.on_arc else "steering"
