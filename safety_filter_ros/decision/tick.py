@@ -35,6 +35,7 @@ class Tick:
         # A command that is an acceleration asks for more speed than one step gives.
         later = robot.asked_twist(motion, self.command, tuning.INTENT_TIME)
         self.nominal = max(self.asked, later, key=speed_of)
+        self.asks_for_rest = later == REST
         self.steers = self.intervention in ("steer", "detour") and self.max_deviation > 0
         self.swerves = self.steers or self.intervention == "backup"  # in a backup, at least
         forward, sideways, turn = self.asked

@@ -56,8 +56,9 @@ def test_speed_times_every_method_and_finds_vector_code(bench):
 
 def test_good_drivers_are_left_alone_in_an_aisle(bench, data):
     rows = bench("drivers --runs 1 --workers 1")["rows"]
-    aisles = [row for row in rows if row["place"] == "aisle"]
-    assert len(aisles) == 4 and all(row["arrived"] and row["changed"] < 0.1 for row in aisles)
+    aisles = [row for row in rows if row["place"] == "aisle" and row["speed"] == 1]
+    assert len(aisles) == 2 and all(row["time_lost"] < 0.02 for row in aisles)
+    assert all(row["arrived"] == row["runs"] for row in rows)
 
 
 def test_sampling_counts_misses_only_where_a_backup_is_known(bench):

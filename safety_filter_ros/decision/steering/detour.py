@@ -9,7 +9,7 @@ from safety_filter_ros.decision.memory import Stall
 from safety_filter_ros.decision.result import Choice, Reason
 from safety_filter_ros.decision.steering import astar, replacement, route
 from safety_filter_ros.decision.tick import Tick
-from safety_filter_ros.models.robot import REST, speed_of
+from safety_filter_ros.models.robot import speed_of
 
 NO_WAY = "no way round was found"
 
@@ -17,9 +17,8 @@ NO_WAY = "no way round was found"
 def follow(tick: Tick) -> Choice | None:
     """Return the next step of a detour, or None if none is under way."""
     memory = tick.memory
-    if tick.intervention != "detour" or tick.asked == REST or tick.asked[0] < 0:
-        if memory.stall.places:
-            memory.stall = Stall()
+    if tick.intervention != "detour" or tick.asks_for_rest or tick.asked[0] < 0:
+        memory.stall = Stall()
         return None
     stall, now = memory.stall, tick.time
     if memory.reason not in (None, Reason.GIVING_WAY, Reason.HANDING_BACK):
@@ -35,7 +34,7 @@ def follow(tick: Tick) -> Choice | None:
     if way_left < tuning.DETOUR_END:
         stall.detour_until = -math.inf
         return None
-    return replacement.along_route(tick.unbounded(), max(stall.speed, speed_of(tick.nominal)))
+    return replacement.along_route(tick.unbounded(), max(stall.speed, speed_of(tick.asked)))
 
 
 def notes(tick: Tick, choice: Choice) -> list[str]:
@@ -59,7 +58,7 @@ def _remember_the_push(tick: Tick, stall: Stall) -> None:
     if now > stall.detour_until and now - stall.pushed_at > tuning.PUSH_TIME:
         stall.speed = 0.0
     if speed_of(tick.asked) > 1e-3:
-        stall.speed = min(max(stall.speed, speed_of(tick.nominal)), tuning.DETOUR_SPEED)
+        stall.speed = min(max(stall.speed, speed_of(tick.asked)), tuning.DETOUR_SPEED)
         if now > stall.detour_until and (straight or now - stall.aimed_at > tuning.PUSH_TIME):
             stall.bearing = tick.bearing
         stall.pushed_at, stall.aimed_at = now, now if straight else stall.aimed_at
