@@ -1,7 +1,6 @@
 """The node's filter: it passes a command if every base of the family can still stop after it."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -32,11 +31,8 @@ class CommandFilter:
 
     def __init__(self, model: Robot, options: Options) -> None:
         effort, width = 1 - options.braking_reserve, len(model.command_slots)
-        self.options, self.samples, self.intervention = (
-            options,
-            options.samples,
-            options.intervention,
-        )
+        self.options = options
+        self.samples, self.intervention = options.samples, options.intervention
         self.horizon = horizon_for(model.stopping_time / (effort * model.dt), options.horizon)
         spec = BackupSpec(
             self.horizon, width, effort, 0.0, 1, options.turn_error, model.footprint.arm
@@ -109,14 +105,12 @@ class CommandFilter:
             # 3. Otherwise the command passes if backups follow it, and is replaced if none does.
             choice = choice or self._pass_or_replace(tick)
         except RuntimeError as error:  # a lost device or exhausted memory
-            self.search, choice = (
-                None,
-                fall_back(problem, self.memory.backup, "fault", tick.swerves),
-            )
+            self.search = None
+            choice = fall_back(problem, self.memory.backup, "fault", tick.swerves)
             choice = choice._replace(note=f"the sampler failed: {error}; {choice.note}")
         # 4. Each choice is a plan that the verifier accepted, or else says that it is an emergency.
         handover.remember(tick, choice)
-        return _with_notes(self._decision(problem, choice), notes + detour.notes(tick, choice))
+        return self._decision(problem, choice).with_notes(notes + detour.notes(tick, choice))
 
     def halt(self, problem: FamilyProblem, status: str, begun: bool) -> Decision:
         """Come to rest: at once after a fault, and along the path when commands merely end."""
@@ -157,12 +151,3 @@ class CommandFilter:
     def _decision(self, problem: FamilyProblem, choice: Choice) -> Decision:
         self.memory.backup, self.latest = choice.plan[1:], (problem, choice.plan)
         return Decision.of(choice, problem.controls(choice.plan), problem.clearance)
-
-
-def _with_notes(decision: Decision, notes: list[str]) -> Decision:
-    if not notes:
-        return decision
-    status = "limited" if decision.status == "pass" else decision.status
-    return replace(
-        decision, status=status, reason="; ".join(filter(None, [decision.reason, *notes]))
-    )

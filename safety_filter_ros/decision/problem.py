@@ -4,7 +4,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,12 +90,6 @@ class RobotProblem(ABC):
 
     @abstractmethod
     def _least_harmful(self, plans: Iterator[np.ndarray], measured: Surroundings) -> np.ndarray: ...
-
-    def bound(self, nominal: Any) -> tuple[Triple, bool]:
-        """Return the control as a command within the limits, and whether that changed it."""
-        command = self.robot.command_of(nominal)
-        bounded = self.robot.bound(command)
-        return (command, False) if bounded == command else (bounded, True)
 
     def checked(self, plan: np.ndarray) -> np.ndarray | None:
         """Return `plan` if the verifier accepts it."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import NamedTuple
 
@@ -88,6 +88,13 @@ class Decision:
             person=choice.person,
             _course=choice.trajectory,
         )
+
+    def with_notes(self, notes: list[str]) -> "Decision":
+        """Add the reasons for which the command was slowed. A pass then counts as limited."""
+        if not any(notes):
+            return self
+        status = "limited" if self.status == "pass" else self.status
+        return replace(self, status=status, reason="; ".join(filter(None, [self.reason, *notes])))
 
     def course(self) -> np.ndarray | None:
         """The path (steps, 2) of the sample that replaced the command, if one did."""

@@ -66,6 +66,12 @@ class ModelProblem(RobotProblem):
         near = surroundings(robot.footprint, pose, obstacles, margin, reach, spec.turn_error)
         super().__init__(planner.setup, pose, motion, obstacles, near)
 
+    def bound(self, nominal: Any) -> tuple[Triple, bool]:
+        """Return the control as a command within the limits, and whether that changed it."""
+        command = self.robot.command_of(nominal)
+        bounded = self.robot.bound(command)
+        return (command, False) if bounded == command else (bounded, True)
+
     def draw(self, first: Triple) -> Draws:
         return self._backend.draw(self._start(first), self._cost_map)
 

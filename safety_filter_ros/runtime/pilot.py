@@ -179,9 +179,8 @@ class Pilot:
         return report
 
     def _report(self, decision: Decision, note: str = "") -> Report:
-        status = "limited" if note and decision.status == "pass" else decision.status
-        reason = "; ".join(filter(None, [decision.reason, note]))
-        return Report(status, reason, self.robot.command_of(decision.control), decision)
+        noted = decision.with_notes([note])
+        return Report(noted.status, noted.reason, self.robot.command_of(decision.control), decision)
 
     def _follow_footprint(self) -> None:
         outline = self.shaper.footprint

@@ -49,9 +49,7 @@ class GentleSearch(SampledSearch):
         on_the_arc, *others = tick.backend.score(self.context, known).tolist()
         if on_the_arc < 0:
             return True
-        if route.is_steep(
-            tick
-        ):  # a swerve that merely curls up before the obstacle is no way round
+        if route.is_steep(tick):  # a swerve that only curls up before a thing is no way round
             self._context = tick.slowing.gentle_backups()
         elif min(others) < 0:
             return True
